@@ -22,7 +22,7 @@ lint-shell:
 
 # Takes a few minutes, and needs chromium and the measured data.
 report-picture: $(VENV)/.installed-dev
-	$(BIN)/python tools/report_picture.py ../shared/data/ageing/nasa_18650/test/B0005.csv.gz docs/report.png
+	$(BIN)/python -m tools.pages.report_picture ../shared/data/ageing/nasa_18650/test/B0005.csv.gz docs/report.png
 
 # The target is pip, since a venv that failed for want of ensurepip still has its python.
 $(BIN)/pip:

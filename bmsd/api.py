@@ -10,8 +10,8 @@ from typing import Any
 from bmsd.errors import InputError
 from bmsd.estimation import estimator
 from bmsd.estimation.types import Estimate, Sample, Status
-from bmsd.io.config import Config, load_config, parse_config
-from bmsd.io.section import Section
+from bmsd.io.config.settings import Config, load_config, parse_config
+from bmsd.io.files.section import Section
 from bmsd.runtime import replay as replaying
 from bmsd.runtime.replay_state import Carried
 

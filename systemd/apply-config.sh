@@ -21,7 +21,7 @@ import sys
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.config import load_config
+from bmsd.io.config.settings import load_config
 from bmsd.runtime.model_trial import try_model
 
 try:

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from benchmark_daemon import probe, write_config
-from benchmark_peers import TUNINGS
-from benchmark_soc import Run
-from contenders.contest import contest
-from daemon_probe.inputs import simulated_samples
 
 from bmsd.estimation.battery import Battery
-from bmsd.io.model_store import load_model
+from bmsd.io.models.store import load_model
 from bmsd.runtime.simulation import simulated_drive
+from tools.benchmarks.contenders.contest import contest
+from tools.benchmarks.daemon import probe, write_config
+from tools.benchmarks.daemon_probe.inputs import simulated_samples
+from tools.benchmarks.peers import TUNINGS
+from tools.benchmarks.soc import Run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they read /proc")
 

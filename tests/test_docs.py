@@ -48,7 +48,11 @@ def test_commands_and_flags_exist(page):
             parser = argparse.ArgumentParser()
             COMMANDS[command[1]][0].add_arguments(parser)
             assert flags <= set(re.findall(r"--[\w-]+", parser.format_usage())), text
-        elif script := re.search(r"\b(tools/\w+\.py|systemd/\w+\.sh)", text):
+        elif tool := re.search(r"-m (tools\.[\w.]+)", text):
+            path = ROOT / tool[1].replace(".", "/")
+            source = path / "__main__.py" if path.is_dir() else path.with_suffix(".py")
+            assert flags <= set(re.findall(r"--[\w-]+", source.read_text())), text
+        elif script := re.search(r"\b(tools/[\w/]+\.py|systemd/\w+\.sh)", text):
             assert flags <= set(re.findall(r"--[\w-]+", (ROOT / script[1]).read_text())), text
         elif target := re.match(r"make ([\w-]+)", text):
             assert f"\n{target[1]}:" in (ROOT / "Makefile").read_text()

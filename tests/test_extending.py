@@ -10,11 +10,11 @@ from bmsd.errors import InputError
 from bmsd.estimation import capacity
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.capacity.registry import methods
+from bmsd.estimation.cell.simulated import SimulatedCell
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.simulated_cell import SimulatedCell
 from bmsd.estimation.types import Sample
-from bmsd.io.config import load_config
-from bmsd.io.model_store import load_model
+from bmsd.io.config.settings import load_config
+from bmsd.io.models.store import load_model
 from bmsd.runtime.pipeline import Pipeline
 
 EXAMPLES = dict(re.findall(r"```(\w+)\n(.*?)```", (Path(__file__).parents[1] / "docs/extending.md").read_text(), re.S))
@@ -52,11 +52,11 @@ def test_a_method_in_one_file(add_method):
     add_method(EXAMPLES["python"])
     model = load_model("nmc", Path())
     estimator, cell = Estimator(Battery(model, 1, 1.0)), SimulatedCell(model, 0.95, 25.0, 1.0)
-    cell.size = 0.8
+    cell.span = 0.8
     for n, c_rate in enumerate([0.0] * 30 + [-0.3] * 240 + [0.0] * 60 + [0.3] * 60):
         estimator.step(Sample(30.0 * n, c_rate, cell.step(c_rate, 30.0), 25.0))
     verdict = estimator.capacity.verdicts["ends"]
-    assert (verdict.note, verdict.share) == ("used", pytest.approx(0.8, rel=0.08))
+    assert (verdict.note, verdict.soh) == ("used", pytest.approx(0.8, rel=0.08))
 
 
 def test_a_slot_cannot_be_taken_twice(add_method):

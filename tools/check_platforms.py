@@ -1,6 +1,6 @@
 """Asks the package index what a Raspberry Pi would get for the on-board dependencies and the `mcp2515` extra.
 
-    python tools/check_platforms.py
+    python -m tools.check_platforms
 
 Exits 1 if a 64-bit system lacks a package, or must compile one that systemd/install.sh does not expect.
 pip reads environment markers for the interpreter that runs it, whatever its --platform. So they are read here, and pip

@@ -10,8 +10,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bmsd.io.config import load_config
-    from bmsd.io.published_dbc import published_database
+    from bmsd.io.can.published_dbc import published_database
+    from bmsd.io.config.settings import load_config
 
     config = load_config(args.config, spare_networks=True)
     sys.stdout.write(published_database(config.publish_base_id, config.publish_inverter).as_dbc_string())

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     started_s = time.monotonic()
-    from bmsd.io.output_file import open_output
+    from bmsd.io.files.output_file import open_output
     from bmsd.report.document import report_page
     from bmsd.report.recording import Recording
     from bmsd.runtime.demo import demo_config
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _write_somewhere(page: str) -> Path | None:
     """Here, or else in a new temporary folder. Nobody asked for this file, so it follows no link and fails nothing."""
-    from bmsd.io.output_file import open_output
+    from bmsd.io.files.output_file import open_output
 
     for here in (True, False):
         with suppress(InputError, OSError):

@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("there is no bmsd.yaml here or in /etc. Write one with `bmsd init`, or give --config.")
 
     from bmsd.cli.status_screen import labelled
-    from bmsd.io.config import load_config
+    from bmsd.io.config.settings import load_config
     from bmsd.onboarding.doctor import check_bus, check_config, check_log
     from bmsd.onboarding.finding import Level
 

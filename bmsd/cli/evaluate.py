@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bmsd.io.config import load_config
+    from bmsd.io.config.settings import load_config
     from bmsd.runtime.evaluate import Errors, evaluate
     from bmsd.runtime.progress import progress
 

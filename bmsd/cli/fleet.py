@@ -32,8 +32,8 @@ def run(args: Namespace) -> None:
     from bmsd.fleet.ranking import ranked, rows, summary
     from bmsd.fleet.runner import run_fleet
     from bmsd.grading.table import write_csv
-    from bmsd.io.output_file import open_output
-    from bmsd.io.text import printable
+    from bmsd.io.files.output_file import open_output
+    from bmsd.io.files.text import printable
     from bmsd.report.fleet import fleet_page
 
     unwind_on_sigterm()

@@ -14,7 +14,7 @@ from bmsd.errors import InputError
 
 if TYPE_CHECKING:
     from bmsd.estimation.battery import Battery
-    from bmsd.io.log_settings import LogSettings
+    from bmsd.io.config.log import LogSettings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -41,12 +41,12 @@ def run(args: Namespace) -> None:
     check_apart(out=args.out, picture=args.picture)
     need_extra("grade", "scipy", *["matplotlib"] * bool(args.picture))
 
-    from bmsd.estimation.capacity.transient_model import Prior
+    from bmsd.estimation.capacity.transient.model import Prior
     from bmsd.grading.folder import grade_files, list_logs, protected_files
     from bmsd.grading.pulse import Bench
     from bmsd.grading.summary import summary
     from bmsd.grading.table import write_csv
-    from bmsd.io.output_file import open_output
+    from bmsd.io.files.output_file import open_output
     from bmsd.runtime.progress import progress
 
     unwind_on_sigterm()
@@ -87,10 +87,10 @@ def _is_picture_file(path: Path) -> bool:
 def _described(args: Namespace) -> "tuple[Battery | None, LogSettings, Sequence[Path]]":
     """(the battery, how to read its logs, the files that said so)."""
     from bmsd.estimation.battery import Battery
-    from bmsd.io.config import load_config
-    from bmsd.io.log_settings import settings_from_flags
-    from bmsd.io.model_store import load_model
-    from bmsd.io.small_file import files_read
+    from bmsd.io.config.log import settings_from_flags
+    from bmsd.io.config.settings import load_config
+    from bmsd.io.files.small_file import files_read
+    from bmsd.io.models.store import load_model
 
     if args.config:
         check_config_alone(args, "model")

@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bmsd.cli.health_screen import screen
-    from bmsd.io.config import load_config
-    from bmsd.io.health_report import health_report
-    from bmsd.io.state_reader import view_state
+    from bmsd.io.config.settings import load_config
+    from bmsd.io.results.health_report import health_report
+    from bmsd.io.state.reader import view_state
 
     config = load_config(args.config, spare_networks=True) if args.config else None
     place = args.folder or (config.state_dir if config else None) or SERVICE_FOLDER

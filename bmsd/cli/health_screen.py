@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from textwrap import fill
 from typing import Any
 
-from bmsd.estimation.record import DEEP_SOC
-from bmsd.io.text import printable
+from bmsd.estimation.record.lifetime import DEEP_SOC
+from bmsd.io.files.text import printable
 
 WIDTH, LABEL_WIDTH, COLUMNS = 80, 13, 8
 CAVEAT = (

@@ -38,9 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     _check(args)
 
-    from bmsd.io.log_settings import settings_from_flags
-    from bmsd.io.model_store import shipped_models
-    from bmsd.io.output_file import open_output
+    from bmsd.io.config.log import settings_from_flags
+    from bmsd.io.files.output_file import open_output
+    from bmsd.io.models.store import shipped_models
     from bmsd.io.vehicle.profile import load_profile, shipped_vehicles
     from bmsd.onboarding.config_text import config_text
     from bmsd.onboarding.finding import Level

@@ -25,7 +25,7 @@ from bmsd.cli import (
     train,
 )
 from bmsd.errors import InputError
-from bmsd.io.full_disk import full_message, is_full
+from bmsd.io.files.full_disk import full_message, is_full
 
 COMMANDS = {
     "demo": (demo, "play a simulated drive through the daemon; needs no hardware and no config"),

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     check_ranges(("--max-mb", args.max_mb, 1, 1_000_000), ("--seconds", args.seconds, 0.1, 10**9))
     stops = catch_stops()
 
-    from bmsd.io.config import load_config
+    from bmsd.io.config.settings import load_config
     from bmsd.onboarding.log_folder import LogFolder
     from bmsd.onboarding.record import record
 

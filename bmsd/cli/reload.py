@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bmsd.io.status_socket import ask
+    from bmsd.io.sockets.status import ask
 
     before = ask(args.config)
     if "reloads" not in before:  # the signal would end it

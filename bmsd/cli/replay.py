@@ -13,8 +13,8 @@ from bmsd.errors import InputError
 
 if TYPE_CHECKING:
     from bmsd.estimation.types import Estimate
+    from bmsd.io.logs.reference_tests import CapacityTest
     from bmsd.io.logs.source import Log
-    from bmsd.io.reference_tests import CapacityTest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bmsd.io.config import load_config
-    from bmsd.io.estimate_csv import write_estimates
+    from bmsd.io.config.settings import load_config
+    from bmsd.io.files.output_file import open_output
     from bmsd.io.logs import open_log
-    from bmsd.io.output_file import open_output
-    from bmsd.io.reference_tests import tests_path
+    from bmsd.io.logs.reference_tests import tests_path
+    from bmsd.io.results.estimate_csv import write_estimates
     from bmsd.runtime.progress import EVERY_ROWS, progress
     from bmsd.runtime.replay import replay_log
     from bmsd.runtime.replay_state import carried_in
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _capacity_tests(path: Path) -> "list[CapacityTest]":
-    from bmsd.io.reference_tests import read_tests
+    from bmsd.io.logs.reference_tests import read_tests
 
     try:
         return read_tests(path)
@@ -87,4 +87,4 @@ class _Position:
 
         self._start_s = estimate.time_s if self._start_s is None else self._start_s
         logged = duration(max(estimate.time_s - self._start_s, 0))
-        return f"{percent(self._log.share_read)}{rows:,} rows, {logged} of log"
+        return f"{percent(self._log.fraction_read)}{rows:,} rows, {logged} of log"

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from bmsd.cli.stops import catch_stops
 
 if TYPE_CHECKING:
-    from bmsd.io.config import Config
+    from bmsd.io.config.settings import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def prepare(path: Path) -> "Config":
         for name in hidden:
             del sys.modules[name]
 
-    from bmsd.io.config import load_config
+    from bmsd.io.config.settings import load_config
 
     config = load_config(path, spare_networks=True)
     # A full collection would walk through all of this, and stall the loop for tens of milliseconds.

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bmsd.cli.status_screen import screen
-    from bmsd.io.status_socket import ask
+    from bmsd.io.sockets.status import ask
 
     report = ask(args.config)
     print(json.dumps(report, indent=2) if args.json else screen(report))

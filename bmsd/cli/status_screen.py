@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from textwrap import fill, shorten
 
-from bmsd.io.status_socket import Report
+from bmsd.io.sockets.status import Report
 
 WIDTH, HEIGHT, LABEL_WIDTH = 80, 24, 12
 PUBLISHING = {

@@ -29,12 +29,12 @@ def run(args: argparse.Namespace) -> None:
 
     import numpy as np
 
-    from bmsd.io.config import load_config
-    from bmsd.io.output_file import open_output
+    from bmsd.io.config.settings import load_config
+    from bmsd.io.files.output_file import open_output
     from bmsd.runtime.progress import EVERY_ROWS, percent, progress
-    from bmsd.training.checked_log import check_sign, read_log
-    from bmsd.training.synthetic import learn_driver
-    from bmsd.training.synthetic_log import synthetic_rows
+    from bmsd.training.cell.synthetic import learn_driver
+    from bmsd.training.cell.synthetic_log import synthetic_rows
+    from bmsd.training.inputs.checked_log import check_sign, read_log
 
     config = load_config(args.config)
     battery = config.battery

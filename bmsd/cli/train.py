@@ -41,14 +41,14 @@ def run(args: Namespace) -> None:
     need_train_extra()
 
     from bmsd.estimation.battery import Battery
-    from bmsd.io.config import load_config
-    from bmsd.io.log_settings import settings_from_flags
-    from bmsd.io.model_store import load_model
-    from bmsd.io.model_writer import check_destination, save_model
+    from bmsd.io.config.log import settings_from_flags
+    from bmsd.io.config.settings import load_config
+    from bmsd.io.models.store import load_model
+    from bmsd.io.models.writer import check_destination, save_model
+    from bmsd.training.capacity.calendar.storage_table import read_storage, storage_paths
     from bmsd.training.card import card
-    from bmsd.training.folder import read_folder
+    from bmsd.training.inputs.folder import read_folder
     from bmsd.training.job import Job
-    from bmsd.training.storage_table import read_storage, storage_paths
     from bmsd.training.train import train
 
     if args.config:

@@ -1,23 +1,32 @@
 """Turns the estimator's parts into plain data and back, for the state store.
 
-A part names what it keeps in STORED. The names, less any leading underscore, are the state format: one that a
-stored state lacks keeps its starting value, so adding a name needs no migration, and changing a meaning does.
+A part's STORED gives each key of the state format, and the attribute that holds it. The keys, and the order of any
+tuple's fields, are released: changing one takes a migration in `bmsd/io/state/migrations.py`. Attributes and classes
+may be renamed freely. A key that a stored state lacks keeps its starting value.
 """
 
+from collections.abc import Mapping
+from operator import attrgetter
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 
 
+def keys(**attributes: str) -> Mapping[str, str]:
+    """Each attribute by its key. One of a part's own part is written `part.attribute`."""
+    return MappingProxyType(attributes)
+
+
 class Stored:
     __slots__ = ()
-    STORED: ClassVar[tuple[str, ...]] = ()
+    STORED: ClassVar[Mapping[str, str]] = keys()
 
 
 def to_data(value: Any) -> Any:
     """Dicts, lists, text, flags and floats, NaN among them. It shares nothing with the value."""
     if isinstance(value, Stored):
-        return {name.lstrip("_"): to_data(getattr(value, name)) for name in value.STORED}
+        return {key: to_data(attrgetter(attribute)(value)) for key, attribute in value.STORED.items()}
     if isinstance(value, dict):
         return {name: to_data(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -28,9 +37,11 @@ def to_data(value: Any) -> Any:
 def from_data(start: Any, data: Any, place: str = "state") -> Any:
     """The data in the form of its starting value; a part is filled in place. Raises ValueError if it does not fit."""
     if isinstance(start, Stored) and isinstance(data, dict):
-        for name in start.STORED:
-            if (key := name.lstrip("_")) in data:
-                setattr(start, name, from_data(getattr(start, name), data[key], f"{place}.{key}"))
+        for key, attribute in start.STORED.items():
+            if key in data:
+                part, _, name = attribute.rpartition(".")
+                owner = attrgetter(part)(start) if part else start
+                setattr(owner, name, from_data(getattr(owner, name), data[key], f"{place}.{key}"))
         return start
     if isinstance(start, dict) and isinstance(data, dict):
         return {key: from_data(x, data[key], f"{place}.{key}") if key in data else x for key, x in start.items()}

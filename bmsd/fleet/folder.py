@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bmsd.errors import InputError
-from bmsd.io.reference_tests import COMPANIONS
+from bmsd.io.logs.reference_tests import COMPANIONS
 
 STATE_FOLDER, CONFIG = "bmsd-state", "config.yaml"
 YAML = (".yaml", ".yml")

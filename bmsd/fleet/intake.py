@@ -7,7 +7,7 @@ from bmsd.fleet.ledger import Ledger
 from bmsd.fleet.order import in_order
 from bmsd.fleet.outcome import Outcome, cause
 from bmsd.fleet.survey import Entry, is_estimates, repeats, stamp, survey
-from bmsd.io.config import Config
+from bmsd.io.config.settings import Config
 
 
 def usable_logs(folder: Path, names: list[str], config: Config, ledger: Ledger, outcome: Outcome) -> list[Entry]:

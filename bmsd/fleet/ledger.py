@@ -7,9 +7,10 @@ from pathlib import Path
 
 from bmsd.estimation.stored import from_data
 from bmsd.fleet.survey import Entry
-from bmsd.io.config import Config
-from bmsd.io.section import Section
-from bmsd.io.state_format import RELEASE, State
+from bmsd.io.config.settings import Config
+from bmsd.io.files.section import Section
+from bmsd.io.state.format import RELEASE
+from bmsd.io.state.migrations import State
 from bmsd.runtime.replay_state import Carried
 
 ANY_ENTRY = Entry("", "", "", 0.0, 0.0)

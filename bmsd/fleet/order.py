@@ -16,7 +16,7 @@ def in_order(logs: Iterable[Entry]) -> list[Entry]:
     return undated + [log for log in by_time if log.dated]
 
 
-def doubts(logs: list[Entry]) -> list[str]:
+def ambiguities(logs: list[Entry]) -> list[str]:
     """Where the order of these logs rests on more than their times."""
     undated, dated = [log for log in logs if not log.dated], [log for log in logs if log.dated]
     notes = []

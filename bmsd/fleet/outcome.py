@@ -49,19 +49,19 @@ def cause(error: Exception, path: Path) -> str:
 
 
 @contextmanager
-def warnings_heard() -> Iterator[list[str]]:
+def warnings_logged() -> Iterator[list[str]]:
     """Only this thread's, since a Dask worker may run several vehicles at once."""
-    heard: list[str] = []
+    received: list[str] = []
     thread, logger = get_ident(), logging.getLogger("bmsd")
 
     class Listener(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if get_ident() == thread:
-                heard.append(record.getMessage())
+                received.append(record.getMessage())
 
     listener = Listener(logging.WARNING)
     logger.addHandler(listener)
     try:
-        yield heard
+        yield received
     finally:
         logger.removeHandler(listener)

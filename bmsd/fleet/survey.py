@@ -9,7 +9,7 @@ from statistics import median_high, median_low
 from typing import NamedTuple
 
 from bmsd.estimation.types import Estimate
-from bmsd.io.config import Config
+from bmsd.io.config.settings import Config
 from bmsd.io.logs import CanLog, open_log
 from bmsd.io.logs.stamps import is_dated
 

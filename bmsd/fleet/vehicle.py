@@ -9,15 +9,15 @@ from bmsd.errors import InputError
 from bmsd.fleet.folder import Vehicle, find_config, find_logs
 from bmsd.fleet.intake import usable_logs
 from bmsd.fleet.ledger import Ledger, NotAFleetStateError, settings_digest
-from bmsd.fleet.order import doubts
-from bmsd.fleet.outcome import Outcome, cause, warnings_heard
+from bmsd.fleet.order import ambiguities
+from bmsd.fleet.outcome import Outcome, cause, warnings_logged
 from bmsd.fleet.plan import plan
 from bmsd.fleet.survey import Entry
-from bmsd.io.config import Config, parse_config
-from bmsd.io.health_report import health_report
-from bmsd.io.small_file import files_read
-from bmsd.io.state_store import StateStore
-from bmsd.io.yaml_file import read_yaml
+from bmsd.io.config.settings import Config, parse_config
+from bmsd.io.files.small_file import files_read
+from bmsd.io.files.yaml_file import read_yaml
+from bmsd.io.results.health_report import health_report
+from bmsd.io.state.store import StateStore
 from bmsd.runtime.replay import replay
 from bmsd.runtime.replay_state import Carried
 
@@ -74,21 +74,21 @@ def _replay(vehicle: Vehicle, log: Entry, config: Config, ledger: Ledger) -> Non
     """Into an estimator of its own, so that a log that fails halfway leaves no trace."""
     carried = Carried.restored(ledger.state, config) if ledger.state else Carried()
     try:
-        with warnings_heard() as heard:
+        with warnings_logged() as received:
             deque(replay(vehicle.folder / log.name, config, carried), maxlen=0)
         assert carried.ending
     except Exception as error:
         remark = _from_root(cause(error, vehicle.folder / log.name), vehicle)
         ledger.failed.append(log._replace(remark=remark[:LONGEST_REMARK]))
     else:
-        ledger.count(log._replace(remark=_from_root(" ".join(heard), vehicle)[:LONGEST_REMARK]), carried.ending)
+        ledger.count(log._replace(remark=_from_root(" ".join(received), vehicle)[:LONGEST_REMARK]), carried.ending)
 
 
 def _report(vehicle: Vehicle, config: Config, ledger: Ledger, outcome: Outcome) -> None:
     for log in ledger.failed:  # a cause that lies in the config does not name the log
         named = log.remark.startswith(name := f"{vehicle.name}/{log.name}")
         outcome.leave_out(log.remark if named else f"{name}: {log.remark}")
-    outcome.notes += doubts(ledger.counted) + [log.remark for log in ledger.counted if log.remark]
+    outcome.notes += ambiguities(ledger.counted) + [log.remark for log in ledger.counted if log.remark]
     if ledger.state and (estimator := Carried.restored(ledger.state, config).estimator):
         outcome.health = health_report(estimator, config.battery)
         outcome.logs = ledger.forgotten + len(ledger.counted)

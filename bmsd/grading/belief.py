@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from bmsd.estimation.capacity.transient_grid import Interval, interval, within
-from bmsd.estimation.circuit import CircuitSolver
-from bmsd.estimation.model import RC_TAUS_S, CellModel, Floats
-from bmsd.estimation.relaxation import Relaxation
+from bmsd.estimation.capacity.transient.grid import Interval, interval, within
+from bmsd.estimation.cell.circuit import CircuitSolver
+from bmsd.estimation.cell.parameters import RC_TAUS_S
+from bmsd.estimation.model import CellModel
+from bmsd.estimation.numeric import Floats
+from bmsd.estimation.segments.relaxation import Relaxation
 from bmsd.grading.rests import Rest
 
 USED_CELL_V = 0.012

@@ -8,7 +8,7 @@ from textwrap import fill
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from bmsd.io.text import printable
+from bmsd.io.files.text import printable
 
 MEASURED, FIT, OTHER = "#222222", "#d55e00", "#0072b2"
 STYLE = {

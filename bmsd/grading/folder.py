@@ -13,10 +13,10 @@ from bmsd.grading.spectrum import fit_spectrum
 from bmsd.grading.spectrum_grade import SpectrumGrade
 from bmsd.grading.spectrum_table import read_spectra
 from bmsd.grading.table import FIRST, LAST, Row
-from bmsd.io.log_settings import UNSET, LogSettings
+from bmsd.io.config.log import UNSET, LogSettings
+from bmsd.io.files.text import printable
 from bmsd.io.logs import open_table
-from bmsd.io.reference_tests import COMPANIONS
-from bmsd.io.text import printable
+from bmsd.io.logs.reference_tests import COMPANIONS
 
 NOT_LOGS = (*COMPANIONS, ".md", ".pdf", ".jpg", ".yaml", ".yml")
 OWN_HEADER = f"{','.join(FIRST)},".encode()

@@ -15,7 +15,7 @@ from bmsd.grading.pulse_grade import PulseGrade
 from bmsd.grading.pulse_picture import draw_pulse, draw_ranking
 from bmsd.grading.spectrum_grade import SpectrumGrade
 from bmsd.grading.spectrum_picture import draw_spectra, draw_spectrum
-from bmsd.io.output_file import open_output
+from bmsd.io.files.output_file import open_output
 
 logger = logging.getLogger(__name__)
 

@@ -2,11 +2,11 @@
 
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
-from bmsd.estimation.capacity.method import Silence
-from bmsd.estimation.capacity.transient_judge import Judgement, TransientJudge
-from bmsd.estimation.capacity.transient_model import NO_PRIOR, Prior
-from bmsd.estimation.relaxation import fit_relaxation
-from bmsd.estimation.transients import Transient
+from bmsd.estimation.capacity.interface import Abstention
+from bmsd.estimation.capacity.transient.judge import Judgement, TransientJudge
+from bmsd.estimation.capacity.transient.model import NO_PRIOR, Prior
+from bmsd.estimation.segments.relaxation import fit_relaxation
+from bmsd.estimation.segments.transients import Transient
 from bmsd.grading.belief import soc_from_ocv
 from bmsd.grading.pulse_grade import PulseGrade
 from bmsd.grading.rests import Rest, find_rests
@@ -15,7 +15,7 @@ from bmsd.io.logs import TableLog
 TRAIN = "run `bmsd train` on this same test of sample cells whose capacity you have measured"
 LEAST_RECOVERY_V = 0.0005
 ONE_AGE_S = 86_400.0
-POOR_FIT_V, POOR_FIT_SHARE = 0.002, 0.05
+POOR_FIT_V, POOR_FIT_FRACTION = 0.002, 0.05
 
 
 class Bench:
@@ -48,7 +48,7 @@ class Bench:
             if rest is not rests[-1]:
                 notes.append("The SOC and the circuit are those of the last rest that the model knows. More follow it.")
         fit = fit_relaxation(rest.transient)
-        if fit.residual_v > max(POOR_FIT_V, POOR_FIT_SHARE * rest.recovery_v):
+        if fit.residual_v > max(POOR_FIT_V, POOR_FIT_FRACTION * rest.recovery_v):
             notes.append("A rough fit: check the contacts, and look at the picture.")
         elif abs(fit.ocv_v - rest.transient.cell_v[-1]) > rest.recovery_v / 2:
             notes.append("The voltage was far from settled, so Voc and the slow pair are rough.")
@@ -59,12 +59,12 @@ class Bench:
         name, part = battery.model.name, battery.model.transient
         if not (self._judge and part):
             return None, f"No capacity: {name} has not learned it from rests. To get it, {TRAIN}."
-        if isinstance(free := self._judge.judge(transients, NO_PRIOR), Silence):
+        if isinstance(free := self._judge.judge(transients, NO_PRIOR), Abstention):
             return None, f"No capacity from {name}: {free.reason}. Use the test in its card, or {TRAIN}."
         if (prior := self._prior or part.prior) == NO_PRIOR:
             return free, ""
         # A wrong prior must not pass a worn cell without a word.
         alone = f"it reads an SOH of {100 * free.combined.mean:.0f} %"
-        if isinstance(judged := self._judge.judge(transients, prior), Silence):
+        if isinstance(judged := self._judge.judge(transients, prior), Abstention):
             return None, f"No capacity: {alone}, far outside the prior. Widen the prior, or check the cell."
         return judged, "" if prior.low <= free.combined.mean <= prior.high else f"Without the prior {alone}."

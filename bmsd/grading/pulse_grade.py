@@ -4,9 +4,9 @@ from math import expm1, isfinite, nan
 from typing import NamedTuple
 
 from bmsd.estimation.battery import Battery
-from bmsd.estimation.capacity.transient_grid import Interval
-from bmsd.estimation.capacity.transient_judge import Judgement
-from bmsd.estimation.relaxation import LEAST_V_PER_C, Relaxation
+from bmsd.estimation.capacity.transient.grid import Interval
+from bmsd.estimation.capacity.transient.judge import Judgement
+from bmsd.estimation.segments.relaxation import LEAST_V_PER_C, Relaxation
 from bmsd.grading.belief import Belief
 from bmsd.grading.rests import Rest
 from bmsd.grading.table import FIRST, LAST, Row, number
@@ -43,8 +43,8 @@ class PulseGrade(NamedTuple):
         battery, transient, fit = self.battery, self.rest.transient, self.fit
         ohm = battery.series / battery.nominal_ah
         judged, nominal_ah = self.judgement, battery.nominal_ah
-        share = judged.combined if judged else UNKNOWN
-        values = _columns("capacity", "ah", share, nominal_ah) | {"soh_pct": 100 * share.mean}
+        soh = judged.combined if judged else UNKNOWN
+        values = _columns("capacity", "ah", soh, nominal_ah) | {"soh_pct": 100 * soh.mean}
         values |= _columns("soc", "pct", self.soc, 100)
         values |= {"ocv_v": fit.ocv_v * battery.series, "r0_ohm": fit.r0 * ohm if fit.r0 > LEAST_V_PER_C else nan}
         for n, v_per_c, tau_s in ((1, fit.r1, fit.tau1_s), (2, fit.r2, fit.tau2_s)):
@@ -62,7 +62,7 @@ class PulseGrade(NamedTuple):
             "r0_after_s": fit.first_s,
             "rest_s": transient.seconds,
             "rests_used": len(judged.rests) if judged else 1,
-            "capacity_grid_ah": judged.posterior.share.mean * nominal_ah if judged else nan,
+            "capacity_grid_ah": judged.posterior.soh.mean * nominal_ah if judged else nan,
             "capacity_trees_ah": judged.trees.mean * nominal_ah if judged else nan,
         }
 

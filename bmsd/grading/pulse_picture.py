@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from bmsd.estimation.capacity.transient_judge import Judgement
+from bmsd.estimation.capacity.transient.judge import Judgement
 from bmsd.grading.belief import Belief
 from bmsd.grading.canvas import FIT, MEASURED, OTHER, caption, new_figure, short_name
 from bmsd.grading.pulse_grade import ENDS, PulseGrade
@@ -66,15 +66,15 @@ def _draw_belief(belief: Belief, axes: Axes) -> None:
 
 def _draw_judgement(judged: Judgement, nominal_ah: float, joint: Axes, readings: Axes) -> None:
     posterior = judged.posterior
-    joint.pcolormesh(nominal_ah * posterior.shares, 100 * posterior.socs, posterior.probability, cmap="Blues", vmin=0)
+    joint.pcolormesh(nominal_ah * posterior.sohs, 100 * posterior.socs, posterior.probability, cmap="Blues", vmin=0)
     soc, (bottom, top) = posterior.soc, joint.get_ylim()
     margin = soc.high - soc.low
     joint.set_ylim(max(100 * (soc.low - margin), bottom), min(100 * (soc.high + margin), top))
     joint.set_ylabel("SOC, %: the grid's posterior")
-    found = {"reported": judged.combined, "trees": judged.trees, "grid": posterior.share}
-    for place, (share, color) in enumerate(zip(found.values(), (FIT, MEASURED, OTHER), strict=True)):
-        readings.hlines(place, nominal_ah * share.low, nominal_ah * share.high, color=color)
-        readings.plot(nominal_ah * share.mean, place, "o", color=color, markersize=4)
+    found = {"reported": judged.combined, "trees": judged.trees, "grid": posterior.soh}
+    for place, (soh, color) in enumerate(zip(found.values(), (FIT, MEASURED, OTHER), strict=True)):
+        readings.hlines(place, nominal_ah * soh.low, nominal_ah * soh.high, color=color)
+        readings.plot(nominal_ah * soh.mean, place, "o", color=color, markersize=4)
     readings.set_yticks(range(len(found)), list(found))
     readings.set(xlabel="capacity, Ah, with 95 % interval", ylim=(-0.6, 2.6))
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
-from bmsd.estimation.blocks import Ticker
-from bmsd.estimation.estimator import COLDEST_C, HIGHEST_C, HOTTEST_C
-from bmsd.estimation.timeline import Timeline
-from bmsd.estimation.transients import (
-    LEAST_LOAD_C,
+from bmsd.estimation.inputs.blocks import Ticker
+from bmsd.estimation.inputs.sensor_checks import COLDEST_C, HIGHEST_RATE, HOTTEST_C
+from bmsd.estimation.inputs.timeline import Timeline
+from bmsd.estimation.segments.transients import (
+    LEAST_LOAD_RATE,
     LEAST_LOAD_S,
     LEAST_POINTS,
     LEAST_REST_S,
@@ -44,7 +44,7 @@ def find_rests(log: TableLog, battery: Battery) -> list[Rest]:
     def plausible() -> Iterator[Sample]:
         nonlocal fitting, misfit_v, wild_a
         for sample in log.samples():
-            if abs(sample.current_a) > HIGHEST_C * battery.nominal_ah:
+            if abs(sample.current_a) > HIGHEST_RATE * battery.nominal_ah:
                 wild_a, sample = sample.current_a, sample._replace(current_a=nan)
             if battery.fits(sample.voltage_v):
                 fitting += 1
@@ -67,7 +67,7 @@ def find_rests(log: TableLog, battery: Battery) -> list[Rest]:
     if wild_a == wild_a:
         raise InputError(f"{log.path}: shows {wild_a:.4g} A. Check the nominal Ah, and that current is in amperes.")
     raise InputError(
-        f"{log.path}: has no pulse and rest. Log a steady current of {LEAST_LOAD_C * battery.nominal_ah:.2g} A "
+        f"{log.path}: has no pulse and rest. Log a steady current of {LEAST_LOAD_RATE * battery.nominal_ah:.2g} A "
         f"or more for over {LEAST_LOAD_S:.0f} s, then none for over {LEAST_REST_S:.0f} s and {LEAST_POINTS} rows."
     )
 

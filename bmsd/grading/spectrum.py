@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
-from bmsd.estimation.capacity.method import Silence
-from bmsd.estimation.model import Floats
+from bmsd.estimation.capacity.interface import Abstention
+from bmsd.estimation.numeric import Floats
 from bmsd.grading.semicircle import Semicircle, fit_semicircle
 from bmsd.grading.spectrum_circuit import SpectrumCircuit, fit_circuit
 from bmsd.grading.spectrum_table import Complexes, Spectrum
@@ -32,15 +32,15 @@ class SpectrumFit(NamedTuple):
     """The points of the arc, less the inductance and the Warburg term."""
 
 
-def fit_spectrum(spectrum: Spectrum) -> SpectrumFit | Silence:
+def fit_spectrum(spectrum: Spectrum) -> SpectrumFit | Abstention:
     _, frequency_hz, z_ohm = spectrum
     if len(z_ohm) > MAX_POINTS:
-        return Silence(f"a sweep of more than {MAX_POINTS} points. Thin it out")
+        return Abstention(f"a sweep of more than {MAX_POINTS} points. Thin it out")
     valid = z_ohm.real > 1e-9
     if valid.mean() < 0.5:
-        return Silence("the real part is not positive. Check the columns and the sense leads")
+        return Abstention("the real part is not positive. Check the columns and the sense leads")
     if len(set(frequency_hz[valid])) < MIN_POINTS:
-        return Silence(f"fewer than {MIN_POINTS} frequencies in a row. Sweep in order from about 5 kHz to 0.01 Hz")
+        return Abstention(f"fewer than {MIN_POINTS} frequencies in a row. Sweep in order from about 5 kHz to 0.01 Hz")
     # Far into the inductive end, losses in the leads hide the cell.
     valid &= z_ohm.imag < MOST_INDUCTIVE * z_ohm.real
     if len(set(frequency_hz[valid])) < MIN_POINTS:
@@ -55,12 +55,12 @@ def fit_spectrum(spectrum: Spectrum) -> SpectrumFit | Silence:
     arc_ohm = (z_ohm - circuit.leads_ohm(frequency_hz) - circuit.tail_ohm(frequency_hz))[arc]
     circle = fit_semicircle(arc_ohm)
     if error > MAX_CIRCUIT_ERROR or circle.error > MAX_CIRCLE_ERROR:
-        return Silence("the points do not lie on an arc. Rest the cell, check the contacts and sweep again")
+        return Abstention("the points do not lie on an arc. Rest the cell, check the contacts and sweep again")
     return SpectrumFit(circuit, fitted, error, circle, arc_ohm)
 
 
-def _no_arc(frequency_hz: Floats) -> Silence:
-    return Silence(
+def _no_arc(frequency_hz: Floats) -> Abstention:
+    return Abstention(
         f"no arc between {frequency_hz[0]:g} and {frequency_hz[-1]:.4g} Hz. Sweep from about 5 kHz to 0.01 Hz"
     )
 

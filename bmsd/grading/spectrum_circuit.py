@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 from bmsd.grading.spectrum_table import Complexes
 
 STARTS = 9

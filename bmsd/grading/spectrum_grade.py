@@ -3,7 +3,7 @@
 from math import nan
 from typing import NamedTuple
 
-from bmsd.estimation.capacity.method import Silence
+from bmsd.estimation.capacity.interface import Abstention
 from bmsd.grading.spectrum import SpectrumFit
 from bmsd.grading.spectrum_table import IDENTIFIERS, Spectrum
 from bmsd.grading.table import FIRST, LAST, Row, number
@@ -22,11 +22,11 @@ class SpectrumGrade(NamedTuple):
     test: int
     """Which of the file's spectra, from 1."""
     spectrum: Spectrum
-    fit: SpectrumFit | Silence
+    fit: SpectrumFit | Abstention
 
     @property
     def note(self) -> str:
-        if isinstance(fit := self.fit, Silence):
+        if isinstance(fit := self.fit, Abstention):
             return f"Not fitted: {fit.reason}."
         if fit.error > POOR_ERROR or fit.circle.rct_sigma_ohm > POOR_SIGMA * fit.circle.rct_ohm:
             return "A rough fit: the arcs overlap, or the cell drifted during the sweep. Look at the picture."
@@ -34,7 +34,7 @@ class SpectrumGrade(NamedTuple):
 
     def row(self) -> Row:
         values = [nan] * len(COLUMNS)
-        if not isinstance(fit := self.fit, Silence):
+        if not isinstance(fit := self.fit, Abstention):
             circle, circuit = fit.circle, fit.circuit
             values = [circle.re_ohm, circle.re_sigma_ohm, circle.rct_ohm, circle.rct_sigma_ohm, circuit.r0_ohm]
             for r_ohm, tau_s in ((circuit.r1_ohm, circuit.tau1_s), (circuit.r2_ohm, circuit.tau2_s)):

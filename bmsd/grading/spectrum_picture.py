@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bmsd.estimation.capacity.method import Silence
+from bmsd.estimation.capacity.interface import Abstention
 from bmsd.grading.canvas import FIT, MEASURED, OTHER, caption, new_figure, short_name
 from bmsd.grading.spectrum import MOST_INDUCTIVE
 from bmsd.grading.spectrum_grade import SpectrumGrade
@@ -20,7 +20,7 @@ def draw_spectrum(grade: SpectrumGrade) -> Figure:
     shown = (f"{name} {text}" for name, text in grade.shown_labels().items())
     figure = new_figure(", ".join([grade.file, *shown]), 4.4)
     caption(figure, grade.note)
-    if isinstance(fit := grade.fit, Silence):
+    if isinstance(fit := grade.fit, Abstention):
         _nyquist(figure.subplots()).plot(*_xy(z_ohm), ".-", color=MEASURED)
         return figure
     plane, errors = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -47,7 +47,7 @@ def draw_spectra(grades: Sequence[SpectrumGrade], plane: Axes, spread: Axes) -> 
     for grade in grades:
         z_ohm = grade.spectrum.z_ohm
         (line,) = plane.plot(*_xy(z_ohm[z_ohm.imag < MOST_INDUCTIVE * z_ohm.real]), linewidth=0.7)
-        if not isinstance(fit := grade.fit, Silence):
+        if not isinstance(fit := grade.fit, Abstention):
             point = (1e3 * fit.circle.re_ohm, 1e3 * fit.circle.rct_ohm)
             spread.plot(*point, "o", color=line.get_color(), markersize=4)
             if len(grades) <= MOST_NAMED:

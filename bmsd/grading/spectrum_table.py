@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmsd.errors import InputError
-from bmsd.estimation.model import Floats
-from bmsd.io.log_settings import UNSET, LogSettings
+from bmsd.estimation.numeric import Floats
+from bmsd.io.config.log import UNSET, LogSettings
+from bmsd.io.files.text import encoding_of
 from bmsd.io.logs.cells import Shape, head_lines, is_cut, split
 from bmsd.io.logs.detect import open_source
 from bmsd.io.logs.sheets import Sheets
 from bmsd.io.logs.source import Source
 from bmsd.io.logs.spectrum_header import EXAMPLE, Header, holds_spectrum, read_header
-from bmsd.io.text import encoding_of
 
 Complexes = NDArray[np.complex128]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from math import isfinite, nan
 from typing import TextIO
 
-from bmsd.io.text import printable
+from bmsd.io.files.text import printable
 
 Row = dict[str, str | float]
 

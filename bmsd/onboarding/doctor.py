@@ -6,10 +6,10 @@ from itertools import islice
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.can_bus import SHARED, bus_name
-from bmsd.io.config import Config
+from bmsd.io.can.bus import SHARED, bus_name
+from bmsd.io.config.settings import Config
 from bmsd.io.logs import CanLog, open_log
-from bmsd.io.status_socket import Report
+from bmsd.io.sockets.status import Report
 from bmsd.onboarding.finding import Finding, Level
 from bmsd.onboarding.frame_checks import check_ids, check_signals
 from bmsd.onboarding.link_checks import check_link, timing_remedy
@@ -84,8 +84,8 @@ def check_bus(config: Config, seconds: float, acknowledge: bool) -> Iterator[Fin
         text = f"{bus_name(config)} gave {errors} error frames in {seconds:g} s. {timing_remedy(settings)}"
         yield Finding("Interface", Level.WARN, text)
     else:
-        heard = f"{len(survey.ids)} ids in {seconds:g} s"
-        yield Finding("Interface", Level.OK, f"{bus_name(config)}: {heard}; {manner(settings, acknowledge, daemon)}")
+        received = f"{len(survey.ids)} ids in {seconds:g} s"
+        yield Finding("Interface", Level.OK, f"{bus_name(config)}: {received}; {manner(settings, acknowledge, daemon)}")
     if survey.ids:
         yield from _check_frames(survey, config, daemon, live=True)
     if daemon:

@@ -2,27 +2,27 @@
 
 from crccheck.crc import Crc8SaeJ1850
 
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.config import Config
-from bmsd.io.inverter_frames import INVERTER_IDS
-from bmsd.io.published_layout import RESERVED_IDS
-from bmsd.io.status_socket import Report
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.can.inverter_frames import INVERTER_IDS
+from bmsd.io.can.published_layout import RESERVED_IDS
+from bmsd.io.config.settings import Config
+from bmsd.io.sockets.status import Report
 from bmsd.io.vehicle.layout import QUANTITIES
 from bmsd.onboarding.finding import Finding, Level
 from bmsd.onboarding.recognise import recognise
 from bmsd.onboarding.survey import Reading, Survey, ids_text, values_text
 
-FEW_DROPPED_SHARE, MANY_DROPPED_SHARE = 0.02, 0.5
+FEW_DROPPED_FRACTION, MANY_DROPPED_FRACTION = 0.02, 0.5
 LOWEST_SUGGESTED_ID = 0x600  # lower ids would win the bus from the vehicle's own
 DIAGNOSTIC_IDS = 0x700  # from here on they are silent until a tester calls
 
 
 def check_signals(survey: Survey, reading: Reading) -> Finding:
     name, faults = reading.profile.name, reading.counts.faults()
-    if reading.valid and reading.dropped_share < MANY_DROPPED_SHARE:
+    if reading.valid and reading.dropped_fraction < MANY_DROPPED_FRACTION:
         text = values_text(reading.current_a, reading.voltage_v, reading.temperature_c)
         text += f" (medians of {reading.frames} frames)"
-        if reading.dropped_share > FEW_DROPPED_SHARE:
+        if reading.dropped_fraction > FEW_DROPPED_FRACTION:
             return Finding("Signals", Level.WARN, f"{text}, but {faults}. Check the wiring, and `vehicle`.")
         quantities = {QUANTITIES[source.quantity] for message in reading.profile.messages for source in message.sources}
         if "temperature" in quantities and reading.temperature_c != reading.temperature_c:

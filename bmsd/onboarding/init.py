@@ -6,12 +6,12 @@ from typing import Any
 
 from bmsd.errors import InputError
 from bmsd.estimation.types import Sample
-from bmsd.io.can_bus import Settings, settings_name
-from bmsd.io.config import Config, parse_config
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.can.bus import Settings, settings_name
+from bmsd.io.config.log import LogSettings
+from bmsd.io.config.settings import Config, parse_config
+from bmsd.io.files.section import Section
 from bmsd.io.logs import CanLog, open_log
-from bmsd.io.model_store import shipped_models
-from bmsd.io.section import Section
+from bmsd.io.models.store import shipped_models
 from bmsd.io.vehicle.profile import Profile
 from bmsd.onboarding.finding import Level
 from bmsd.onboarding.link_checks import check_link, timing_remedy

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from bmsd.io.can_bus import SPI_DEVICE, Settings
+from bmsd.io.can.bus import SPI_DEVICE, Settings
 from bmsd.onboarding.finding import Finding, Level
 
 SYS = Path("/sys")

@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 import can
 
 from bmsd.errors import InputError
-from bmsd.io.can_bus import SHARED, Settings, adapter, open_with, receiver, settings_name, to_id
-from bmsd.io.frame_tap import TapClient
-from bmsd.io.status_socket import Report, ask_every
+from bmsd.io.can.bus import SHARED, Settings, adapter, open_with, receiver, settings_name, to_id
+from bmsd.io.sockets.frame_tap import TapClient
+from bmsd.io.sockets.status import Report, ask_every
 from bmsd.onboarding.survey import Survey
 from bmsd.runtime.bus_health import BusHealth
 from bmsd.runtime.bus_link import MOST_RECEIVE_ERRORS, WAIT_S
@@ -59,14 +59,14 @@ def listen(
     """Raises InputError for settings that can never work, and OSError if the adapter is absent or fails."""
     survey = Survey(kept_ids, health=BusHealth(settings["interface"]))
     if daemon and settings["interface"] not in SHARED:  # opening it again would take it from the daemon
-        _hear_daemon(daemon, survey, seconds)
+        _listen_to_daemon(daemon, survey, seconds)
         return survey
     if can_only_listen(settings) and not acknowledge:
         settings = settings | {"listen_only": True}
     try:
         bus = open_with(settings, (), place)
         try:
-            _hear_bus(bus, survey, seconds)
+            _listen_to_bus(bus, survey, seconds)
         finally:
             with suppress(Exception):  # an unplugged adapter cannot be told to close
                 bus.shutdown()
@@ -77,7 +77,7 @@ def listen(
     return survey
 
 
-def _hear_daemon(daemon: Report, survey: Survey, seconds: float) -> None:
+def _listen_to_daemon(daemon: Report, survey: Survey, seconds: float) -> None:
     with closing(tap(daemon)) as client, progress("listening") as line:
         end_s = time.monotonic() + seconds
         while (left_s := end_s - time.monotonic()) > 0:
@@ -86,7 +86,7 @@ def _hear_daemon(daemon: Report, survey: Survey, seconds: float) -> None:
                 survey.add(frame)
 
 
-def _hear_bus(bus: can.BusABC, survey: Survey, seconds: float) -> None:
+def _listen_to_bus(bus: can.BusABC, survey: Survey, seconds: float) -> None:
     receive, errors, end_s = receiver(bus), 0, time.monotonic() + seconds
     with progress("listening") as line:
         while (left_s := end_s - time.monotonic()) > 0:

@@ -14,7 +14,7 @@ from math import inf
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import Frame, id_text
+from bmsd.io.can.ids import Frame, id_text
 
 OWN_FILE = re.compile(r"bmsd-(\d{6,})-\d{8}T\d{6}Z\.log\.gz")
 FILES_IN_CAP = 8

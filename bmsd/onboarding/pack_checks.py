@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.plausibility import WRONG_SIGN
+from bmsd.estimation.inputs.plausibility import WRONG_SIGN
 from bmsd.estimation.types import Sample
-from bmsd.io.config import Config
+from bmsd.io.config.settings import Config
 from bmsd.io.logs.sign import SignCheck
 from bmsd.onboarding.finding import Finding, Level
 from bmsd.onboarding.survey import typical

@@ -6,9 +6,9 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 
-from bmsd.io.can_bus import SHARED, bus_name
-from bmsd.io.can_id import Frame
-from bmsd.io.config import Config
+from bmsd.io.can.bus import SHARED, bus_name
+from bmsd.io.can.ids import Frame
+from bmsd.io.config.settings import Config
 from bmsd.onboarding.listen import daemon_on, tap
 from bmsd.onboarding.log_folder import LogFolder
 from bmsd.runtime.bus_link import RETRY_S, WAIT_S, BusLink

@@ -8,7 +8,7 @@ from math import nan
 from statistics import median
 
 from bmsd.estimation.types import Sample
-from bmsd.io.can_id import Frame, id_text
+from bmsd.io.can.ids import Frame, id_text
 from bmsd.io.logs import CanLog
 from bmsd.io.logs.can_log import MOST_IDS_HELD
 from bmsd.io.vehicle.profile import Profile
@@ -59,7 +59,7 @@ class Reading:
         return self.current_a == self.current_a and self.voltage_v == self.voltage_v
 
     @property
-    def dropped_share(self) -> float:
+    def dropped_fraction(self) -> float:
         counts = self.counts
         return (counts.short + counts.crc + counts.repeated + counts.out_of_range) / max(self.frames, 1)
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import product
 
 from bmsd.errors import InputError
-from bmsd.io.config import Config
+from bmsd.io.config.settings import Config
 from bmsd.onboarding.listen import listen
 from bmsd.onboarding.survey import Reading
 
@@ -25,7 +25,7 @@ def search_timing(config: Config, seconds: float) -> str:
     for pairs in timings.values():
         with suppress(InputError):  # a rate that this crystal cannot make
             survey = listen(config.bus | pairs[0], "bus", vehicle.can_ids, min(seconds, TRY_S), False, None)
-            if (reading := Reading(survey, vehicle)).valid and reading.dropped_share < 0.5:
+            if (reading := Reading(survey, vehicle)).valid and reading.dropped_fraction < 0.5:
                 pairs.sort(key=lambda pair: pair["bitrate"] != bitrate)
                 choices = (f"crystal_hz: {pair['crystal_hz']} and bitrate: {pair['bitrate']}" for pair in pairs)
                 return f"It is heard with {', or with '.join(choices)}. Set the pair that has the board's crystal."

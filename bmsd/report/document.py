@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from string import Template
 
+from bmsd.io.logs.reference_tests import CapacityTest
 from bmsd.io.logs.stamps import is_dated
-from bmsd.io.reference_tests import CapacityTest
-from bmsd.io.state_format import RELEASE
+from bmsd.io.state.format import RELEASE
 from bmsd.report.figure import Figure
 from bmsd.report.method_figures import centroid_figures, life_distribution, selector_figures
 from bmsd.report.page import asset, page, text

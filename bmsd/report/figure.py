@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
 TIME = "time"
 LARGEST = 1e12  # beyond any real value; a junk one must not overflow a single float or an axis

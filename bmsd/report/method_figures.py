@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bmsd.estimation.capacity.selector import generator_weights
-from bmsd.estimation.model import Floats, Selector
+from bmsd.estimation.capacity.drive.model import Selector
+from bmsd.estimation.capacity.drive.selector import generator_weights
+from bmsd.estimation.numeric import Floats
 from bmsd.report.figure import Figure, Series
 from bmsd.report.recording import Recording
 from bmsd.report.words import moment
@@ -34,10 +35,10 @@ def selector_figures(recording: Recording) -> list[Figure]:
     if not (drive := recording.battery.model.drive):
         absent = "This cell model has no generators, so there is nothing to select. Training on drives adds them."
         return [Figure("selector", "Selector weights", "%", [], absent=absent)]
-    selector, sizes = drive.selector, recording.workings.sizes.rows
+    selector, spans = drive.selector, recording.workings.spans.rows
     capacities, socs = _regions(selector)
-    means = np.array([_weights(selector, size).mean(axis=0) for size in sizes[:, 1]])
-    last, main = _weights(selector, sizes[-1, 1]), capacities[means[-1].argmax()]
+    means = np.array([_weights(selector, span).mean(axis=0) for span in spans[:, 1]])
+    last, main = _weights(selector, spans[-1, 1]), capacities[means[-1].argmax()]
     used = [n for n, column in enumerate(last.T) if column.max() >= LEAST_WEIGHT]
     by_soc = [
         Series(
@@ -51,18 +52,18 @@ def selector_figures(recording: Recording) -> list[Figure]:
     note = "At the last estimate of capacity. Each line is a generator, named for the centre of its range."
     figures = [Figure("selector", "Selector weights by SOC", "%", by_soc, note, x_label="SOC, %", height=190)]
     by_time = [
-        Series(f"capacity {100 * capacity:.0f} %", np.column_stack([sizes[:, 0], 100 * shares]), n)
+        Series(f"capacity {100 * capacity:.0f} %", np.column_stack([spans[:, 0], 100 * fractions]), n)
         for n, capacity in enumerate(sorted(set(capacities), reverse=True))
-        for shares in [means[:, capacities == capacity].sum(axis=1)]
+        for fractions in [means[:, capacities == capacity].sum(axis=1)]
     ]
-    if len(set(sizes[:, 1])) > 1:
+    if len(set(spans[:, 1])) > 1:
         note = "The generators for each range of capacity, taken together."
         figures.append(Figure("selector_time", "Selector weights over time", "%", by_time, note, height=190))
     return figures
 
 
-def _weights(selector: Selector, size: float) -> Floats:
-    return generator_weights(selector, np.full_like(SOCS, size), SOCS)
+def _weights(selector: Selector, span: float) -> Floats:
+    return generator_weights(selector, np.full_like(SOCS, span), SOCS)
 
 
 def _regions(selector: Selector) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
-from bmsd.io.text import printable
+from bmsd.io.files.text import printable
 
 
 def text(value: object) -> str:

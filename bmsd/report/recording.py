@@ -7,7 +7,7 @@ import numpy as np
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.timeline import LONGEST_GAP_S, Timeline
+from bmsd.estimation.inputs.timeline import JUNK_STEP_S, Timeline
 from bmsd.estimation.types import Estimate, Status
 from bmsd.report.problems import GAP, Problems, kind_of
 from bmsd.report.thinning import Thinned
@@ -60,18 +60,18 @@ class Recording:
         self._take(*self._waiting, self.last.time_s)
         self._flush()
         self.problems.enter(None, self.end_s)
-        self.workings.finish(self.end_s, self.estimator.capacity.size)
+        self.workings.finish(self.end_s, self.estimator.capacity.span)
 
     def _take(self, soc_true: float, problem: str, next_s: float) -> None:
         estimate, before_s = self.last, self.end_s
         time_s, next_s = estimate.time_s + self._shift_s, next_s + self._shift_s
         if not self.rows:
             self.start_s = before_s = time_s
-        elif not before_s <= time_s <= min(next_s, before_s + LONGEST_GAP_S):
-            if before_s <= next_s <= before_s + LONGEST_GAP_S:
+        elif not before_s <= time_s <= min(next_s, before_s + JUNK_STEP_S):
+            if before_s <= next_s <= before_s + JUNK_STEP_S:
                 self.problems.steps_back += 1
                 time_s = before_s
-            elif not before_s <= time_s <= before_s + LONGEST_GAP_S:
+            elif not before_s <= time_s <= before_s + JUNK_STEP_S:
                 self.problems.steps_back += 1
                 self._shift_s, time_s = before_s - estimate.time_s, before_s
         self.end_s, self.rows = time_s, self.rows + 1
@@ -87,10 +87,10 @@ class Recording:
     def _flush(self) -> None:
         columns = dict(zip(_COLUMNS, np.array(self._batch).reshape(-1, len(_COLUMNS)).T, strict=True))
         self._batch = []
-        # The same charge drawn since full, as a share of the estimated capacity: what `soc_pct` means.
+        # The same charge drawn since full, as a fraction of the estimated capacity: what `soc_pct` means.
         scale = self.reference_ah / columns["capacity_ah"] if self.reference_ah else 1.0
-        share = np.where(np.abs(columns["soc_true"] - 0.5) <= 1, columns["soc_true"], nan)
-        columns["soc_true"] = 100 - 100 * (1 - share) * scale
+        fraction = np.where(np.abs(columns["soc_true"] - 0.5) <= 1, columns["soc_true"], nan)
+        columns["soc_true"] = 100 - 100 * (1 - fraction) * scale
         for name, (names, _) in TRACKS.items():
             rows = np.column_stack([columns[column] for column in ("time_s", *names)])
             # These change slowly, so their lines may cross a gap.

@@ -12,7 +12,7 @@ from bmsd.report.words import amount, counted, duration, moment, sentence
 def methods_table(recording: Recording) -> str:
     rows = []
     for name, said in recording.estimator.capacity.verdicts.items():
-        capacity_ah = said.share * recording.battery.nominal_ah
+        capacity_ah = said.soh * recording.battery.nominal_ah
         low, high = likely_range(capacity_ah, capacity_ah * (said.sigma**2 + said.bias**2) ** 0.5)
         reading = f"{amount(capacity_ah)} ({amount(low)} to {amount(high)})" if said.readings else "none"
         rows.append([text(x) for x in (name, f"{said.readings:,}", reading, said.note)])

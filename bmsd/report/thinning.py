@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
-ROOMY_SHARE = 0.9
+ROOMY_FRACTION = 0.9
 
 
 class Thinned:
@@ -32,7 +32,7 @@ class Thinned:
         self._table = np.vstack([self._table, _extremes(_changes(table), self.run_length)])
         if len(self._table) > self._most_rows:
             self._table = _extremes(self._table, self.run_length)  # a run may have come in several batches
-            while len(self._table) > ROOMY_SHARE * self._most_rows:
+            while len(self._table) > ROOMY_FRACTION * self._most_rows:
                 self.run_length *= 2
                 self._table = _extremes(self._table, self.run_length)
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bmsd.estimation.capacity.registry import methods
-from bmsd.estimation.model import Floats
-from bmsd.io.health_report import SIGMAS_90
-from bmsd.io.reference_tests import CapacityTest
+from bmsd.estimation.numeric import Floats
+from bmsd.io.logs.reference_tests import CapacityTest
+from bmsd.io.results.health_report import SIGMAS_90
 from bmsd.report.figure import Figure, Series
 from bmsd.report.recording import Recording
 from bmsd.report.thinning import Thinned

@@ -5,14 +5,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Status
-from bmsd.io.health_report import SIGMAS_90
+from bmsd.io.results.health_report import SIGMAS_90
 from bmsd.report.problems import GAP
 from bmsd.report.recording import Recording
 from bmsd.report.words import amount, counted, duration, sentence
 
-SPOILING_SHARE = 0.2  # of the logged time
+SPOILING_FRACTION = 0.2  # of the logged time
 Amount = TypeVar("Amount", float, Floats)
 
 
@@ -43,7 +43,7 @@ def distrust(recording: Recording) -> str:
         return recording.problems.spoiling
     if recording.last.status is Status.FAULT:
         return f"At the end of the log, {recording.estimator.problem}."
-    if serious and (total_s := sum(serious.values())) > SPOILING_SHARE * logged_s:
+    if serious and (total_s := sum(serious.values())) > SPOILING_FRACTION * logged_s:
         cause = max(serious, key=serious.__getitem__)[1]
         return f"{100 * total_s / logged_s:.0f} % of the log is flagged. {sentence(cause)}"
     return ""
@@ -62,7 +62,7 @@ def _charge(recording: Recording) -> Card:
 
 def _health(recording: Recording) -> Card:
     last, battery, capacity = recording.last, recording.battery, recording.estimator.capacity
-    if not isfinite(capacity.size_sigma):
+    if not isfinite(capacity.span_sigma):
         detail = "It takes a long discharge or charge, and then the opposite or two hours of rest."
         detail += f" {amount(last.capacity_ah)} Ah is assumed."
         return Card("Health", "Not measured", detail, "unknown")

@@ -15,9 +15,9 @@ from queue import Empty, Full, Queue
 import can
 
 from bmsd.errors import InputError
-from bmsd.io.can_bus import bus_name, open_bus, receiver, to_id, to_message
-from bmsd.io.can_id import Frame, Outgoing
-from bmsd.io.config import Config
+from bmsd.io.can.bus import bus_name, open_bus, receiver, to_id, to_message
+from bmsd.io.can.ids import Frame, Outgoing
+from bmsd.io.config.settings import Config
 from bmsd.runtime.bus_health import BusHealth
 
 INBOX_FRAMES = 4096

@@ -18,13 +18,13 @@ class Cadence:
         self.due_s = inf
         """When the next report is due: never, while quiet."""
         self._latest = Estimate()
-        self._heard_s = -inf
+        self._last_frame_s = -inf
         self._measured_s = inf
         self._waking = False
 
-    def hear(self, time_s: float) -> None:
+    def frame_at(self, time_s: float) -> None:
         """A frame from the vehicle has come, valid or not."""
-        self._heard_s = time_s
+        self._last_frame_s = time_s
         if self.due_s == inf:
             self.due_s, self._waking = time_s + PERIOD_S, True
             self._measured_s = min(self._measured_s, time_s)
@@ -34,7 +34,7 @@ class Cadence:
         if not isnan(estimate.current_a):
             self._measured_s = estimate.time_s
             # With a fresh estimate there is no need to wait out the first second.
-            if self._waking and estimate.time_s >= self._heard_s and not isnan(estimate.soc_pct):
+            if self._waking and estimate.time_s >= self._last_frame_s and not isnan(estimate.soc_pct):
                 self.due_s, self._waking = estimate.time_s, False
 
     def due_before(self, time_s: float) -> list[Estimate]:
@@ -43,7 +43,7 @@ class Cadence:
         while self.due_s < time_s:
             self._waking = False
             # At an absurd time a second is lost in rounding, and the loop would never end.
-            if self.due_s - self._heard_s > QUIET_AFTER_S or self.due_s + PERIOD_S == self.due_s:
+            if self.due_s - self._last_frame_s > QUIET_AFTER_S or self.due_s + PERIOD_S == self.due_s:
                 self.due_s = inf
             else:
                 reports.append(self.report(self.due_s))

@@ -15,14 +15,14 @@ import can
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.types import Estimate, Status
-from bmsd.io.can_bus import bus_name, open_bus
-from bmsd.io.config import Config
-from bmsd.io.frame_tap import TapServer
-from bmsd.io.state_format import State
-from bmsd.io.state_store import StateStore
+from bmsd.io.can.bus import bus_name, open_bus
+from bmsd.io.config.settings import Config
+from bmsd.io.sockets.frame_tap import TapServer
+from bmsd.io.state.migrations import State
+from bmsd.io.state.snapshot import carried_over, model_mark
+from bmsd.io.state.store import StateStore
 from bmsd.runtime.bus_link import BusLink, Opener
 from bmsd.runtime.cadence import PERIOD_S
-from bmsd.runtime.carry_over import carried_over, model_mark
 from bmsd.runtime.off_time import OffTime, synchronised_time
 from bmsd.runtime.pipeline import Pipeline
 from bmsd.runtime.problem_log import ProblemLog

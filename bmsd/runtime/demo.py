@@ -14,12 +14,12 @@ from typing import Any
 import can
 
 from bmsd.estimation.types import Estimate
-from bmsd.io.can_bus import to_message
-from bmsd.io.can_id import Outgoing
-from bmsd.io.config import Config, parse_config
-from bmsd.io.published_dbc import published_database
+from bmsd.io.can.bus import to_message
+from bmsd.io.can.ids import Outgoing
+from bmsd.io.can.published_dbc import published_database
+from bmsd.io.config.settings import Config, parse_config
+from bmsd.io.files.yaml_file import Section
 from bmsd.io.vehicle.encoder import Encoder
-from bmsd.io.yaml_file import Section
 from bmsd.runtime.daemon import Clock, Daemon
 from bmsd.runtime.publisher import Publisher
 from bmsd.runtime.replay import Observer

@@ -11,9 +11,9 @@ import numpy as np
 from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.types import Estimate
-from bmsd.io.config import Config
+from bmsd.io.config.settings import Config
 from bmsd.io.logs import open_table
-from bmsd.io.reference_tests import CapacityTest, read_tests, tests_path
+from bmsd.io.logs.reference_tests import CapacityTest, read_tests, tests_path
 from bmsd.runtime.progress import EVERY_ROWS, Progress, percent
 from bmsd.runtime.replay import warn_of_table_problem
 from bmsd.runtime.series_check import SeriesCheck
@@ -59,7 +59,9 @@ def evaluate(path: Path, config: Config, soc_ah: float | None, line: Progress) -
     scores.methods = {name: Errors() for name in estimator.capacity.verdicts}
     starts_s, begun, readings = [test.start_s for test in tests], 0, dict.fromkeys(scores.methods, 0)
     first_s = inf
-    rows = line.over(log.rows_with_reference(), lambda done, _: f"{percent(log.share_read)}{done:,} rows", EVERY_ROWS)
+    rows = line.over(
+        log.rows_with_reference(), lambda done, _: f"{percent(log.fraction_read)}{done:,} rows", EVERY_ROWS
+    )
     for sample, soc_true in rows:
         first_s = min(first_s, sample.time_s)
         while begun < bisect_right(starts_s, sample.time_s):
@@ -81,7 +83,7 @@ def evaluate(path: Path, config: Config, soc_ah: float | None, line: Progress) -
             if verdict.readings > readings[name]:
                 readings[name] = verdict.readings
                 if tests and tests[0].start_s <= sample.time_s <= tests[-1].end_s:
-                    error = verdict.share * battery.nominal_ah / _capacity_ah(tests, sample.time_s) - 1
+                    error = verdict.soh * battery.nominal_ah / _capacity_ah(tests, sample.time_s) - 1
                     scores.methods[name].add(100 * error, 100 * hypot(verdict.sigma, verdict.bias))
     series_check.finish()
     for warning in log.damage:

@@ -8,8 +8,8 @@ from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.types import Estimate, Status
-from bmsd.io.config import Config
-from bmsd.io.state_format import identity
+from bmsd.io.config.settings import Config
+from bmsd.io.state.format import identity
 from bmsd.runtime.simulation import simulated_drive
 
 TRIAL_S, TRIAL_PERIOD_S = 600.0, 1.0

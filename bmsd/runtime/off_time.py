@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from math import isfinite
 
-from bmsd.io.state_format import State
+from bmsd.io.state.migrations import State
 
 # systemd-timesyncd makes it, and a reboot clears it. Asking the kernel takes a call that the unit's sandbox forbids.
 SYNCHRONISED = "/run/systemd/timesync/synchronized"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.types import Estimate, Sample
-from bmsd.io.config import Config
+from bmsd.io.config.settings import Config
 from bmsd.io.vehicle.sampler import Sampler
 from bmsd.runtime.cadence import Cadence
 from bmsd.runtime.series_check import SeriesCheck
@@ -23,7 +23,7 @@ class Pipeline:
         samples = self.sampler.feed(time_s, can_id, data)
         time_s, cadence = self.sampler.time_s, self.cadence
         reports = cadence.due_before(time_s) if cadence.due_s < time_s else ()
-        cadence.hear(time_s)
+        cadence.frame_at(time_s)
         for sample in samples:
             self._step(sample)
         return reports

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import TypeVar
 
-from bmsd.io.text import printable
+from bmsd.io.files.text import printable
 
 FIRST_S, EVERY_S = 1.0, 0.2  # short work shows nothing
 EVERY_ROWS = 256
@@ -63,9 +63,9 @@ def progress(label: str) -> Iterator[Progress]:
             handler.removeFilter(line.erase)
 
 
-def percent(share: float) -> str:
-    """To stand before a count. Empty if the share is not known."""
-    return f"{int(100 * share)} %, " if share == share else ""
+def percent(fraction: float) -> str:
+    """To stand before a count. Empty if the fraction is not known."""
+    return f"{int(100 * fraction)} %, " if fraction == fraction else ""
 
 
 def _columns() -> int:

@@ -3,10 +3,10 @@
 from math import inf
 
 from bmsd.estimation.types import Estimate
-from bmsd.io.can_id import Outgoing, id_text
-from bmsd.io.config import Config
-from bmsd.io.inverter_frames import INVERTER_IDS, encode_inverter
-from bmsd.io.published_frames import encode
+from bmsd.io.can.ids import Outgoing, id_text
+from bmsd.io.can.inverter_frames import INVERTER_IDS, encode_inverter
+from bmsd.io.can.published_frames import encode
+from bmsd.io.config.settings import Config
 from bmsd.runtime.cadence import PERIOD_S
 
 LISTEN_REPORTS = 2

@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
-from bmsd.io.config import Config, load_config
-from bmsd.io.state_format import State
-from bmsd.runtime.carry_over import carried_over
+from bmsd.io.config.settings import Config, load_config
+from bmsd.io.state.migrations import State
+from bmsd.io.state.snapshot import carried_over
 from bmsd.runtime.model_trial import check_same_pack, try_model
 
 TRIAL_LASTS_S = 100.0

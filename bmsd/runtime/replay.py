@@ -10,10 +10,10 @@ from pathlib import Path
 
 from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.plausibility import WRONG_SIGN
+from bmsd.estimation.inputs.plausibility import WRONG_SIGN
 from bmsd.estimation.types import Cells, Estimate, Sample
-from bmsd.io.can_id import id_text
-from bmsd.io.config import Config
+from bmsd.io.can.ids import id_text
+from bmsd.io.config.settings import Config
 from bmsd.io.logs import CanLog, TableLog, open_log
 from bmsd.io.logs.sign import WRONG_SIGN_IN_FRAMES
 from bmsd.runtime.pipeline import Pipeline
@@ -99,17 +99,17 @@ def _replay_frames(
     first = list(islice(frames, 1))
     follows = first and carried.sampler and carried.sampler.continues_at(first[0][0])
     pipeline = Pipeline(config, carried.estimator, carried.sampler if follows else None)
-    feed, heard = pipeline.feed, set()
+    feed, received = pipeline.feed, set()
     for time_s, can_id, data in chain(first, frames):
-        heard.add(can_id)
+        received.add(can_id)
         if reports := feed(time_s, can_id, data):
             if observer:
                 for report in reports:
                     observer(pipeline.estimator, report, nan)
             yield from reports
-    if lacking := vehicle.needed_ids - heard:
+    if lacking := vehicle.needed_ids - received:
         cause = f"has none of the ids of {vehicle.name} ({_listed(vehicle.can_ids)})"
-        if heard:
+        if received:
             cause = f"lacks {_listed(lacking)}, which {vehicle.name} needs"
         raise InputError(
             f"{path}: {cause}. It holds {_listed(log.ids_held())}. "

@@ -10,11 +10,11 @@ from pathlib import Path
 from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.stored import from_data, to_data
-from bmsd.io.config import Config
-from bmsd.io.state_format import State
-from bmsd.io.state_store import StateStore
+from bmsd.io.config.settings import Config
+from bmsd.io.state.migrations import State
+from bmsd.io.state.snapshot import carried_over, model_mark
+from bmsd.io.state.store import StateStore
 from bmsd.io.vehicle.sampler import Sampler
-from bmsd.runtime.carry_over import carried_over, model_mark
 
 log = logging.getLogger(__name__)
 

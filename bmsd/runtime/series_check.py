@@ -4,14 +4,14 @@ from pathlib import Path
 
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
+from bmsd.estimation.constants import REST_RATE
 from bmsd.estimation.types import Sample
 
 WINDOW_S = 5.0
 FEWEST_READINGS, MOST_READINGS = 20, 1000
 DEAD_V = 0.5
-FLOWING_C = 0.02
 # Behind open contactors a sensor reads a residue, or a capacitor that drains. A pack at rest is steady.
-RESIDUE_SHARE = 0.25
+RESIDUE_FRACTION = 0.25
 SPREAD_AT_REST, SPREAD_UNDER_LOAD = 0.01, 0.3
 
 
@@ -21,7 +21,7 @@ class SeriesCheck:
     def __init__(self, battery: Battery, config_path: Path) -> None:
         self.passed = False
         self._battery, self._config_path = battery, config_path
-        self._residue_v = RESIDUE_SHARE * battery.series * battery.model.min_v
+        self._residue_v = RESIDUE_FRACTION * battery.series * battery.model.min_v
         self._window_v: list[float] = []
         self._since_s = self._misfit_v = 0.0
         self._loaded = self._ever_fitted = False
@@ -34,7 +34,7 @@ class SeriesCheck:
             self._ever_fitted = True
         else:
             self._misfit_v = sample.voltage_v
-        flowing = abs(sample.current_a) > FLOWING_C * self._battery.nominal_ah
+        flowing = abs(sample.current_a) > REST_RATE * self._battery.nominal_ah
         if sample.voltage_v < self._residue_v and not flowing:
             return
         if not self._window_v:

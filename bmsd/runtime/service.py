@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from math import isnan
 
-from bmsd.io.frame_tap import TapServer
-from bmsd.io.status_socket import StatusServer
+from bmsd.io.sockets.frame_tap import TapServer
+from bmsd.io.sockets.status import StatusServer
 from bmsd.runtime.daemon import Daemon
 from bmsd.runtime.notify import Notifier
 from bmsd.runtime.status_report import status_report

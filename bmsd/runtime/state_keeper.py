@@ -8,9 +8,9 @@ from queue import SimpleQueue
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
-from bmsd.io.state_format import State
-from bmsd.io.state_store import FolderInUseError, StateStore
-from bmsd.runtime.carry_over import carried_over
+from bmsd.io.state.migrations import State
+from bmsd.io.state.snapshot import carried_over
+from bmsd.io.state.store import FolderInUseError, StateStore
 from bmsd.runtime.off_time import OffTime
 
 FIRST_AFTER_S = 60.0  # where power goes with the ignition, short trips would otherwise never be stored
@@ -20,7 +20,7 @@ CLOSING_S = 10.0
 STALLED_S = 60.0
 
 
-class Ration:
+class WriteBudget:
     """Pure. Writes are earned with time, so a vehicle that wakes every few seconds cannot wear out the card."""
 
     def __init__(self) -> None:
@@ -46,7 +46,7 @@ class StateKeeper:
         self.writes = self.written_bytes = self.failures = 0
         self.written_s: float | None = None
         self.thread = threading.Thread(target=self._write_all, name="state-write", daemon=True)
-        self._ration = Ration()
+        self._budget = WriteBudget()
         self._jobs: SimpleQueue[tuple[State, int, float] | None] = SimpleQueue()
         self._writing_since_s: float | None = None
         self._stored_samples = 0
@@ -70,12 +70,12 @@ class StateKeeper:
 
     def offer(self, time_s: float, quiet: bool, samples: int, snapshot: Callable[[], State]) -> None:
         """Starts a write if one is due and the estimator has had samples since the last that succeeded."""
-        if self._writing_since_s is None and samples != self._stored_samples and self._ration.allows(time_s, quiet):
+        if self._writing_since_s is None and samples != self._stored_samples and self._budget.allows(time_s, quiet):
             self._writing_since_s = time_s
             self._jobs.put((snapshot(), samples, time_s))
 
     def finish(self, time_s: float, samples: int, snapshot: Callable[[], State]) -> None:
-        """The last write, outside the ration."""
+        """The last write, outside the budget."""
         self._writing_since_s = time_s
         self._jobs.put((snapshot(), samples, time_s))
 

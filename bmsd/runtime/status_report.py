@@ -7,11 +7,11 @@ from dataclasses import asdict
 from math import hypot
 from pathlib import Path
 
-from bmsd.estimation.events import Event
-from bmsd.io.can_bus import adapter, bus_name
-from bmsd.io.json_null import nan_as_null
-from bmsd.io.state_format import RELEASE
-from bmsd.io.status_socket import Report
+from bmsd.estimation.segments.events import Event
+from bmsd.io.can.bus import adapter, bus_name
+from bmsd.io.results.json_null import nan_as_null
+from bmsd.io.sockets.status import Report
+from bmsd.io.state.format import RELEASE
 from bmsd.runtime.daemon import Daemon
 
 
@@ -30,7 +30,9 @@ def status_report(daemon: Daemon) -> Report:
         "life_mixture": _mixture(daemon),
         "totals": daemon.pipeline.estimator.record.totals(battery)._asdict(),
         "storage": daemon.pipeline.estimator.calendar.summary._asdict(),
-        "events": {kind: _event(event) for kind, event in daemon.pipeline.estimator.capacity.legs.latest.items()},
+        "events": {
+            kind: _event(event) for kind, event in daemon.pipeline.estimator.capacity.half_cycles.latest.items()
+        },
         "input_age_s": {
             "current": daemon.time_s - sampler.last_current_s,
             "voltage": daemon.time_s - sampler.last_voltage_s,
@@ -62,8 +64,8 @@ def _capacity_methods(daemon: Daemon) -> Report:
     nominal_ah = daemon.config.battery.nominal_ah
     return {
         name: {
-            "capacity_ah": said.share * nominal_ah,
-            "capacity_sigma_ah": said.share * nominal_ah * hypot(said.sigma, said.bias),
+            "capacity_ah": said.soh * nominal_ah,
+            "capacity_sigma_ah": said.soh * nominal_ah * hypot(said.sigma, said.bias),
             "readings": said.readings,
             "note": said.note,
         }

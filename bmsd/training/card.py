@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from bmsd.estimation.capacity.structured import WINDOWS
-from bmsd.estimation.model import Network
-from bmsd.estimation.soc_reading import ROOM_RANGE_C
-from bmsd.training.cell_log import CellLog
+from bmsd.estimation.capacity.structured.method import WINDOWS
+from bmsd.estimation.cell.network import Network
+from bmsd.estimation.soc.reading import ROOM_RANGE_C
+from bmsd.training.capacity.sensitivity import DEPTHS, PULSE_FEATURES
+from bmsd.training.inputs.cell_log import CellLog
 from bmsd.training.job import Outcome
-from bmsd.training.sensitivity import DEPTHS, PULSE_FEATURES
-from bmsd.training.soc_networks import NetworkScore
+from bmsd.training.soc.networks import NetworkScore
 
 LEAST_DRAWN = 0.01  # of nominal: a log of many short charges changes as often as a drive
 

@@ -6,11 +6,11 @@ from typing import NoReturn
 from tqdm import tqdm
 
 from bmsd.estimation.model import CellModel
-from bmsd.training.capacity import CapacityReport
-from bmsd.training.cell_log import CellLog
-from bmsd.training.soc_networks import NetworkScore
-from bmsd.training.storage_table import StorageTable
-from bmsd.training.validation import DriveScore
+from bmsd.training.capacity.calendar.storage_table import StorageTable
+from bmsd.training.capacity.discharges import CapacityReport
+from bmsd.training.inputs.cell_log import CellLog
+from bmsd.training.soc.networks import NetworkScore
+from bmsd.training.soc.validation import DriveScore
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from sklearn.linear_model import ARDRegression
 
 from bmsd.estimation.life.model import GrowthLaws, LifeModel
 from bmsd.estimation.life.usage import Usage
-from bmsd.estimation.model import CellModel, Floats
-from bmsd.training.aged_cells import AgedCell, Fitted
+from bmsd.estimation.model import CellModel
+from bmsd.estimation.numeric import Floats
+from bmsd.training.inputs.aged_cells import AgedCell, Fitted
 
 LEAST_TESTS, LEAST_CYCLES, LEAST_FADE = 15, 15.0, 0.1
-LOWEST_SHARE = 0.55  # of the cell's first capacity
+LOWEST_SOH = 0.55  # of the cell's first capacity
 KERNELS, KNOTS = 16, 32
 # However well a few cells agree, the next may not.
 LEAST_LEVEL_SIGMA, LEAST_DEPTH_SIGMA, LEAST_SPEED_SIGMA, LEAST_NOISE = 0.03, 0.05, 0.08, 0.005
@@ -24,7 +25,7 @@ class Life:
 
     cycles: Floats
     recovery: Floats
-    share: Floats
+    soh: Floats
     impedance: Floats
 
 
@@ -36,10 +37,10 @@ def life_of(cell: AgedCell) -> Life:
         usage.add(seconds, discharged)
         rows.append((usage.cycles, usage.recovery))
     cycles, recovery = np.array(rows)[np.minimum(np.searchsorted(log.time_s, cell.end_s), len(rows) - 1)].T
-    alive = cell.share > LOWEST_SHARE * cell.share[0]
+    alive = cell.soh > LOWEST_SOH * cell.soh[0]
     time_s, *ohms = (np.empty((0, 3)) if log.impedance is None else log.impedance).T
-    impedance = np.column_stack([np.interp(time_s, cell.end_s, cycles), *ohms, cell.share_at(time_s)])
-    return Life(cycles[alive], recovery[alive], cell.share[alive], impedance)
+    impedance = np.column_stack([np.interp(time_s, cell.end_s, cycles), *ohms, cell.soh_at(time_s)])
+    return Life(cycles[alive], recovery[alive], cell.soh[alive], impedance)
 
 
 def representative(cycles: Floats, values: Floats, at: Floats) -> Floats:
@@ -53,20 +54,20 @@ def representative(cycles: Floats, values: Floats, at: Floats) -> Floats:
 
 
 def fit_lives(lives: list[Life]) -> LifeModel | None:
-    lives = [life for life in lives if len(life.share) >= LEAST_TESTS and life.cycles[-1] >= LEAST_CYCLES]
-    worn = [life for life in lives if np.median(life.share[-5:]) < np.median(life.share[:5]) - LEAST_FADE]
+    lives = [life for life in lives if len(life.soh) >= LEAST_TESTS and life.cycles[-1] >= LEAST_CYCLES]
+    worn = [life for life in lives if np.median(life.soh[-5:]) < np.median(life.soh[:5]) - LEAST_FADE]
     if not worn:
         return None
     # A cell that stops early would put a step in a curve through them all.
     long = [life for life in worn if life.cycles[-1] > 0.7 * max(x.cycles[-1] for x in worn)]
     end = min(life.cycles[-1] for life in long)
     rests = np.concatenate([x.recovery - representative(x.cycles, x.recovery, x.cycles) for x in long])
-    wobbles = np.concatenate([x.share - representative(x.cycles, x.share, x.cycles) for x in long])
+    wobbles = np.concatenate([x.soh - representative(x.cycles, x.soh, x.cycles) for x in long])
     recovery = float(np.clip(rests @ wobbles / (rests @ rests + 1e-3), 0.0, 0.1))
     cycles = np.concatenate([life.cycles for life in long])
-    shares = np.concatenate([life.share - recovery * life.recovery for life in long])
+    sohs = np.concatenate([life.soh - recovery * life.recovery for life in long])
     knots = np.linspace(0, end, KNOTS)
-    curve = representative(cycles[cycles <= end], shares[cycles <= end], knots)
+    curve = representative(cycles[cycles <= end], sohs[cycles <= end], knots)
     least_fall = 0.15 * np.ptp(curve) * knots / end  # a flat stretch would be a life without end
     curve = np.minimum.accumulate(curve + least_fall) - least_fall
     model = LifeModel(
@@ -86,15 +87,15 @@ def fit_lives(lives: list[Life]) -> LifeModel | None:
 
 def _level_and_depth(model: LifeModel, life: Life) -> tuple[float, float]:
     inside = life.cycles <= model.cycles[-1]
-    depth, level = np.polyfit(model.at(life.cycles[inside]) - model.share[0], life.share[inside], 1)
-    return level - model.share[0], np.log(max(depth, 0.1))
+    depth, level = np.polyfit(model.at(life.cycles[inside]) - model.soh[0], life.soh[inside], 1)
+    return level - model.soh[0], np.log(max(depth, 0.1))
 
 
 def _level_return(model: LifeModel, lives: list[Life]) -> float:
     """Cells that start apart may meet later. Their early fade then says less of their pace than it seems to."""
     firsts, laters = np.zeros((2, len(lives)))
     for n, life in enumerate(lives):
-        apart = life.share - model.recovery_share * life.recovery - model.at(life.cycles)
+        apart = life.soh - model.recovery_share * life.recovery - model.at(life.cycles)
         firsts[n], laters[n] = (
             apart[:5].mean(),
             np.interp(np.linspace(0.4, 0.6) * model.span, life.cycles, apart).mean(),

@@ -6,26 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from bmsd.estimation.model import CellModel
-from bmsd.training.capacity import fit_capacity
-from bmsd.training.cell_log import CellLog
-from bmsd.training.circuit_fit import fit_circuit
-from bmsd.training.examples import Examples, make_examples
+from bmsd.training.capacity.discharges import fit_capacity
+from bmsd.training.cell.circuit_fit import fit_circuit
+from bmsd.training.inputs.cell_log import CellLog
 from bmsd.training.job import Job, Outcome, progress_bar
-from bmsd.training.soc_networks import fit_soc_networks, score_networks, trusted
-from bmsd.training.validation import folds, score_drives
+from bmsd.training.soc.examples import Examples, make_examples
+from bmsd.training.soc.networks import fit_soc_networks, score_networks, trusted
+from bmsd.training.soc.validation import folds, score_drives
 
 EXAMPLES = 600_000
 STEPS = 60_000
-REHEARSAL_SHARE = 0.3
+REHEARSAL_FRACTION = 0.3
 CAPACITY_SHARE = 0.3
 MID_DRIVE = "booted a third of the way in"
 
 
 def train_new_cell(job: Job, outcome: Outcome) -> dict[str, Examples]:
     held_logs = folds(outcome.logs)
-    rehearsal_share = REHEARSAL_SHARE / max(len(held_logs), 1) ** 0.6
+    rehearsal_fraction = REHEARSAL_FRACTION / max(len(held_logs), 1) ** 0.6
     random = np.random.default_rng(job.seed)
-    work = job.effort * (EXAMPLES + 1.25 * 4 * STEPS) * (1 + rehearsal_share * len(held_logs) + CAPACITY_SHARE)
+    work = job.effort * (EXAMPLES + 1.25 * 4 * STEPS) * (1 + rehearsal_fraction * len(held_logs) + CAPACITY_SHARE)
     with progress_bar(work) as bar:
 
         def advance(units: float) -> None:
@@ -34,15 +34,17 @@ def train_new_cell(job: Job, outcome: Outcome) -> dict[str, Examples]:
         rehearsals = []
         for held in held_logs:
             rest = [log for log in outcome.logs if log not in held]
-            rehearsals.append((_fit(job, outcome.model, rest, job.effort * rehearsal_share, random, advance)[0], held))
+            rehearsals.append(
+                (_fit(job, outcome.model, rest, job.effort * rehearsal_fraction, random, advance)[0], held)
+            )
         if rehearsals:
             _rehearse(rehearsals, job.effort, outcome, random)
         else:
             outcome.notes.append("Nothing was held out, so no accuracy is known: that takes at least two drives.")
         model, examples = _fit(job, outcome.model, outcome.logs, job.effort, random, advance)
-        capacity_work = work * CAPACITY_SHARE / (1 + rehearsal_share * len(held_logs) + CAPACITY_SHARE)
+        capacity_work = work * CAPACITY_SHARE / (1 + rehearsal_fraction * len(held_logs) + CAPACITY_SHARE)
         outcome.model, outcome.capacity = fit_capacity(
-            model, outcome.logs, job.effort, random, lambda share: advance(share * capacity_work)
+            model, outcome.logs, job.effort, random, lambda fraction: advance(fraction * capacity_work)
         )
         advance(work)
     return examples
@@ -84,6 +86,6 @@ def _rehearse(
         for log in held
         if log.dynamic
     ]
-    for name, start_share in (("from the start", 0.0), (MID_DRIVE, 1 / 3)):
-        if drive_score := score_drives(drives, start_share):
+    for name, start_fraction in (("from the start", 0.0), (MID_DRIVE, 1 / 3)):
+        if drive_score := score_drives(drives, start_fraction):
             outcome.drives[name] = drive_score

@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.model import CellModel, ReferenceTest
-from bmsd.training.aged_cells import AgedCell, aged_cells
-from bmsd.training.calendar_network import fit_calendar
-from bmsd.training.capacity import fit_capacity
-from bmsd.training.cell_log import CellLog
-from bmsd.training.charge import fit_charge
-from bmsd.training.examples import Examples
+from bmsd.estimation.cell.parameters import ReferenceTest
+from bmsd.estimation.model import CellModel
+from bmsd.training.capacity.calendar.fit import fit_calendar
+from bmsd.training.capacity.charge.fit import fit_charge
+from bmsd.training.capacity.discharges import fit_capacity
+from bmsd.training.capacity.transient.fit import fit_transient
+from bmsd.training.inputs.aged_cells import AgedCell, aged_cells
+from bmsd.training.inputs.cell_log import CellLog
+from bmsd.training.inputs.labels import Limits, label
+from bmsd.training.inputs.worn_cycles import span_ages
 from bmsd.training.job import Job, Outcome, progress_bar
-from bmsd.training.labels import Limits, label
 from bmsd.training.life import fit_life
 from bmsd.training.new_cell import MID_DRIVE, train_new_cell
-from bmsd.training.soc_networks import score_networks, trusted
-from bmsd.training.transient import fit_transient
-from bmsd.training.validation import DriveScore
-from bmsd.training.worn_cycles import span_ages
-from bmsd.training.worn_networks import fit_worn
+from bmsd.training.soc.examples import Examples
+from bmsd.training.soc.networks import score_networks, trusted
+from bmsd.training.soc.validation import DriveScore
+from bmsd.training.soc.worn_networks import fit_worn
 
 LEAST_SOC_SPAN = 0.3
 LEAST_LOGGED_ROWS = 300
@@ -47,11 +48,11 @@ def train(job: Job, logs: list[CellLog], notes: list[str]) -> Outcome:
 
 def _rests_only(job: Job, logs: list[CellLog], notes: list[str]) -> Outcome | None:
     """Logs that come with capacity tests but hold no discharge can still teach capacity."""
-    first_shares = [log.tests[0, 2] for log in logs if log.tests is not None]
-    if not first_shares or any(np.minimum(log.c_rate, 0) @ log.step_s < -LEAST_SOC_SPAN * 3600 for log in logs):
+    first_sohs = [log.tests[0, 2] for log in logs if log.tests is not None]
+    if not first_sohs or any(np.minimum(log.c_rate, 0) @ log.step_s < -LEAST_SOC_SPAN * 3600 for log in logs):
         return None
     notes.append(f"No log holds a discharge, so the circuit is that of the generic {job.generic.name}.")
-    reference = replace(job.generic.reference, capacity_share=round(float(np.median(first_shares)), 4))
+    reference = replace(job.generic.reference, capacity_share=round(float(np.median(first_sohs)), 4))
     model = replace(job.generic, name=job.name, nominal_ah=job.nominal_ah, max_v=job.max_v, reference=reference)
     return Outcome(model, logs, notes)
 
@@ -60,8 +61,8 @@ def _train_lives(job: Job, outcome: Outcome, cells: list[AgedCell]) -> dict[str,
     random = np.random.default_rng(job.seed)
     with progress_bar(2.0) as bar:
 
-        def advance(share: float) -> None:
-            bar.update(min(share, 2.0 - bar.n))
+        def advance(fraction: float) -> None:
+            bar.update(min(fraction, 2.0 - bar.n))
 
         model, examples, outcome.held_out, lines = fit_worn(
             outcome.model, outcome.logs, cells, job.generic.circuit, job.effort, random, advance

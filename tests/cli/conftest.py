@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 from bmsd.cli.main import main
-from bmsd.io.config import parse_config
-from bmsd.io.section import Section
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.section import Section
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.runtime.simulation import simulated_drive
 

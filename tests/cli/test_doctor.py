@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from bmsd.estimation.types import Estimate
-from bmsd.io.model_store import SHIPPED
-from bmsd.io.published_frames import encode
+from bmsd.io.can.published_frames import encode
+from bmsd.io.models.store import SHIPPED
 
 LEAF = "vehicle: leaf_ze0\n"
 

@@ -18,21 +18,21 @@ from pathlib import Path
 import pytest
 
 from bmsd.cli.main import main
-from bmsd.estimation.simulated_cell import SimulatedCell
+from bmsd.estimation.cell.simulated import SimulatedCell
 from bmsd.fleet import cluster, runner
 from bmsd.fleet.folder import find_vehicles
-from bmsd.io.model_store import load_model
+from bmsd.io.models.store import load_model
 
 CONFIG = "battery: {model: nmc, nominal_ah: 2}"
 HEADER = "time_s,current_a,voltage_v\n"
 ODD = "=1+<img src=x>"
 
 
-def discharge(share):
-    """Rest, 80 % of a cell that has this share of its nameplate, rest, and the start of a charge."""
+def discharge(fraction):
+    """Rest, 80 % of a cell that has this fraction of its nameplate, rest, and the start of a charge."""
     cell = SimulatedCell(load_model("nmc", Path()), 0.95)
     c_rates = [0.0] * 20 + [-0.5] * 96 + [0.0] * 30 + [0.5] * 14
-    return [f"{1_700_000_000 + 60 * n},{2 * share * c},{cell.step(c, 60.0):.4f}\n" for n, c in enumerate(c_rates)]
+    return [f"{1_700_000_000 + 60 * n},{2 * fraction * c},{cell.step(c, 60.0):.4f}\n" for n, c in enumerate(c_rates)]
 
 
 @pytest.fixture(scope="module")

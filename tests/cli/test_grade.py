@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bmsd.cli import checks
-from bmsd.io.model_store import SHIPPED, load_model
+from bmsd.io.models.store import SHIPPED, load_model
 
 GENERIC = "--model nmc --nominal-ah 2"
 CIRCUIT = {"r0_ohm": 0.05, "r1_ohm": 0.02, "c1_f": 500, "tau1_s": 10, "r2_ohm": 0.03, "c2_f": 4000, "tau2_s": 120}

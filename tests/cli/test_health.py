@@ -15,10 +15,10 @@ from bmsd.cli.health_screen import screen
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.life.tracker import Forecast, Health
 from bmsd.estimation.types import Sample
-from bmsd.io import state_format
-from bmsd.io.config import load_config
-from bmsd.io.health_report import health_report
-from bmsd.io.state_store import StateStore
+from bmsd.io.config.settings import load_config
+from bmsd.io.results.health_report import health_report
+from bmsd.io.state import format as state_format
+from bmsd.io.state.store import StateStore
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "state_v1"
 CONFIG = (FIXTURE / "config.yaml").read_text()
@@ -173,7 +173,7 @@ def test_a_folder_that_may_not_be_read(bmsd, monkeypatch):
     assert bmsd("health .") == (2, "", "bmsd: .: cannot be read (Permission denied). Run it with sudo, or on a copy.\n")
 
 
-@pytest.mark.parametrize(("share", "words"), [(0.68, "already measured below its end"), (0.72, "no forecast yet")])
-def test_a_spent_pack_with_no_forecast_is_not_said_to_have_aged_too_little(estimator, battery, share, words):
-    estimator.record.latest = (share, 0.03, 1.0)
+@pytest.mark.parametrize(("soh", "words"), [(0.68, "already measured below its end"), (0.72, "no forecast yet")])
+def test_a_spent_pack_with_no_forecast_is_not_said_to_have_aged_too_little(estimator, battery, soh, words):
+    estimator.record.latest = (soh, 0.03, 1.0)
     assert words in screen(health_report(estimator, battery))

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bmsd.io.config import load_config
-from bmsd.io.model_store import SHIPPED
+from bmsd.io.config.settings import load_config
+from bmsd.io.models.store import SHIPPED
 from bmsd.io.vehicle.profile import load_profile
 from bmsd.onboarding.recognise import recognise, shipped_ids
 from bmsd.onboarding.survey import Survey

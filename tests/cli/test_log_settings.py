@@ -8,7 +8,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from bmsd.io.model_store import SHIPPED
+from bmsd.io.models.store import SHIPPED
 
 CELL = "battery: {model: nmc, nominal_ah: 3}\n"
 MENDED = CELL + "log: {current_positive: discharging}"

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bmsd.io import state_format
-from bmsd.io.config import load_config
-from bmsd.io.model_store import SHIPPED
+from bmsd.io.config.settings import load_config
+from bmsd.io.models.store import SHIPPED
+from bmsd.io.state import format as state_format
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.runtime.simulation import simulated_drive
 

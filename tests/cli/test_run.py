@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 from bmsd.estimation.types import Estimate
-from bmsd.io.model_store import SHIPPED
+from bmsd.io.models.store import SHIPPED
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.io.vehicle.profile import load_profile
 

@@ -9,8 +9,8 @@ from select import select
 
 import pytest
 
-from bmsd.io import status_socket
-from bmsd.io.status_socket import StatusServer
+from bmsd.io.sockets import status as status_socket
+from bmsd.io.sockets.status import StatusServer
 
 
 @contextmanager

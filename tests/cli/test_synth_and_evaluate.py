@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmsd.runtime.simulation import driving_c
+from bmsd.runtime.simulation import driving_rate
 
 PACK = "battery: {model: lg_hg2, series: 4, parallel: 2}"
 TESTS = "start_s,end_s,capacity_ah\n"
@@ -13,7 +13,7 @@ TESTS = "start_s,end_s,capacity_ah\n"
 
 @pytest.fixture
 def synth(bmsd):
-    rows = (f"{n},{6 * c_rate},{15 + 0.3 * c_rate},25\n" for n, c_rate in enumerate(islice(driving_c(1.0, 0), 2000)))
+    rows = (f"{n},{6 * c_rate},{15 + 0.3 * c_rate},25\n" for n, c_rate in enumerate(islice(driving_rate(1.0, 0), 2000)))
     Path("drive.csv").write_text("time_s,current_a,voltage_v,temperature_c\n" + "".join(rows))
 
     def synth(flags, config=PACK):
@@ -93,7 +93,7 @@ def test_a_cold_worn_cell_is_not_charged_past_its_limit(synth):
 
 
 def test_evaluate_names_a_reversed_current(bmsd):
-    c_rates = islice(driving_c(1.0, 0), 600)
+    c_rates = islice(driving_rate(1.0, 0), 600)
     rows = (f"{n},{-6 * c_rate},{15 + 0.3 * c_rate},0.5\n" for n, c_rate in enumerate(c_rates))
     Path("log.csv").write_text("time_s,current_a,voltage_v,soc_true\n" + "".join(rows))
     assert "reverse its sign" in bmsd("evaluate log.csv --config c.yaml", PACK)[2]

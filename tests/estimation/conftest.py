@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from bmsd.estimation.battery import Battery
+from bmsd.estimation.cell.simulated import SimulatedCell
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.simulated_cell import SimulatedCell
 from bmsd.estimation.types import Estimate, Sample
-from bmsd.io.model_store import load_model
-from bmsd.runtime.simulation import driving_c
+from bmsd.io.models.store import load_model
+from bmsd.runtime.simulation import driving_rate
 
 
 @cache
@@ -44,22 +44,22 @@ class Bench:
         self._drives = 0
 
     def play(self, c_rates, period_s=1.0, steps_a_sample=1):
-        rows, charge_c = [], 0.0
+        rows, charge_rate = [], 0.0
         for n, c_rate in enumerate(c_rates, 1):
             cell_v = self.cell.step(c_rate, period_s / steps_a_sample)
-            charge_c += c_rate
+            charge_rate += c_rate
             if n % steps_a_sample == 0:
                 self.time_s += period_s
-                sample = self.sensor(Sample(self.time_s, charge_c / steps_a_sample, cell_v, self.temperature_c))
+                sample = self.sensor(Sample(self.time_s, charge_rate / steps_a_sample, cell_v, self.temperature_c))
                 rows.append((sample, self.estimator.step(sample), 100 * self.cell.soc))
-                charge_c = 0.0
+                charge_rate = 0.0
         return Trace(rows)
 
     def drive(self, seconds, period_s=1.0, scale=1.0):
         """Slow samples hold the interval's mean current and the voltage at its end."""
         self._drives += 1
         step_s = min(period_s, 1.0)
-        c_rates = islice(driving_c(step_s, self._drives), round(seconds / step_s))
+        c_rates = islice(driving_rate(step_s, self._drives), round(seconds / step_s))
         return self.play((scale * c_rate for c_rate in c_rates), period_s, round(period_s / step_s))
 
     def hold(self, c_rate, seconds, period_s=1.0):
@@ -70,7 +70,7 @@ class Bench:
         self.time_s += seconds
 
     def drive_unseen(self, seconds):
-        for c_rate in islice(driving_c(1.0, 99), seconds):
+        for c_rate in islice(driving_rate(1.0, 99), seconds):
             self.unseen(c_rate, 1.0)
 
 

@@ -9,15 +9,15 @@ from math import isnan, nan
 
 import cantools
 import pytest
-from generate_consumer import FOLDER, STAMP, generated_files
 
 from bmsd.estimation.types import Estimate, Status
-from bmsd.io.published_frames import encode
-from bmsd.io.published_layout import DEFAULT_BASE_ID, FRAMES, STATUS_CODES
+from bmsd.io.can.published_frames import encode
+from bmsd.io.can.published_layout import DEFAULT_BASE_ID, FRAMES, STATUS_CODES
+from tools.generate_consumer import FOLDER, STAMP, generated_files
 
 ACCEPTED, WRONG_LENGTH, WRONG_CRC, REPEATED = range(4)
 FIELDS = [field for fields in FRAMES.values() for field in fields]
-STALE = "is stale: run python tools/generate_consumer.py"
+STALE = "is stale: run python -m tools.generate_consumer"
 
 
 def reader(frame, signal):

@@ -13,11 +13,12 @@ import firmware_bridge
 from bmsd.fleet import plan
 from bmsd.fleet import vehicle as module
 from bmsd.fleet.folder import find_vehicles
-from bmsd.io import config_battery, state_store
-from bmsd.io.config import load_config
-from bmsd.io.estimate_csv import write_estimates
-from bmsd.io.model_store import load_model
-from bmsd.io.state_format import unpack
+from bmsd.io.config import battery as config_battery
+from bmsd.io.config.settings import load_config
+from bmsd.io.models.store import load_model
+from bmsd.io.results.estimate_csv import write_estimates
+from bmsd.io.state import store as state_store
+from bmsd.io.state.format import unpack
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.runtime.replay import replay
 from bmsd.runtime.replay_state import Carried, carried_in

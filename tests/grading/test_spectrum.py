@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmsd.errors import InputError
-from bmsd.estimation.capacity.method import Silence
+from bmsd.estimation.capacity.interface import Abstention
 from bmsd.grading import spectrum_table
 from bmsd.grading.spectrum import fit_spectrum
 from bmsd.grading.spectrum_table import Spectrum, read_spectra
@@ -119,4 +119,4 @@ def test_measured_charge_transfer_follows_arrhenius(shared_data):
     logs = np.log([fit_spectrum(spectrum).circle.rct_ohm for spectrum in half_full])
     assert np.corrcoef(1 / kelvin, logs)[0, 1] > 0.99
     assert 40 < np.polyfit(1 / kelvin, logs, 1)[0] * 8.314e-3 < 70
-    assert isinstance(fit_spectrum(min(spectra, key=lambda spectrum: len(spectrum.z_ohm))), Silence)
+    assert isinstance(fit_spectrum(min(spectra, key=lambda spectrum: len(spectrum.z_ohm))), Abstention)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from bmsd.io.config import parse_config
-from bmsd.io.section import Section
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.section import Section
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import json
 from itertools import count
 
 import pytest
-from mcp2515_emulator import Board, Frame
 
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.onboarding import link_checks
@@ -12,6 +11,7 @@ from bmsd.onboarding.doctor import check_bus
 from bmsd.onboarding.frame_checks import check_ids
 from bmsd.onboarding.link_checks import check_link
 from bmsd.onboarding.survey import Survey
+from tools.mcp2515_emulator import Board, Frame
 
 CAN0 = {"interface": "socketcan", "channel": "can0", "bitrate": 500_000}
 SPI = "bus/spi/devices/spi0.0/modalias"

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import EXTENDED
+from bmsd.io.can.ids import EXTENDED
 from bmsd.io.logs import open_log
 from bmsd.onboarding.log_folder import LogFolder
 

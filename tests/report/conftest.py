@@ -1,10 +1,10 @@
 import pytest
 
 from bmsd.estimation.battery import Battery
+from bmsd.estimation.cell.simulated import SimulatedCell
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.simulated_cell import SimulatedCell
 from bmsd.estimation.types import Sample
-from bmsd.io.config import load_config
+from bmsd.io.config.settings import load_config
 from bmsd.report.recording import Recording
 
 
@@ -32,10 +32,10 @@ def record(battery):
 def cycles(battery):
     """Two simulated cycles and a half, of a cell that holds the model's 2.726 Ah. It is parked for a day after one."""
     cell, rows, time_s = SimulatedCell(battery.model, 0.97), [], 0.0
-    for leg in range(5):
-        time_s += 86400 * (leg == 2)
-        for c_rate in [0.0] * 5 + [0.5 if leg % 2 else -0.5] * 90 + [0.0] * 5:
+    for half_cycle in range(5):
+        time_s += 86400 * (half_cycle == 2)
+        for c_rate in [0.0] * 5 + [0.5 if half_cycle % 2 else -0.5] * 90 + [0.0] * 5:
             time_s += 60
             voltage_v = cell.step(c_rate, 60)
-            rows.append((time_s, 3 * c_rate, voltage_v, 25.0, 1 - (1 - cell.soc) * cell.size))
+            rows.append((time_s, 3 * c_rate, voltage_v, 25.0, 1 - (1 - cell.soc) * cell.span))
     return rows

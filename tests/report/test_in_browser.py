@@ -2,10 +2,10 @@ import shutil
 
 import numpy as np
 import pytest
-from browser import Browser
 
 from bmsd.report.document import report_page
 from bmsd.report.problems import Spans
+from tools.pages.browser import Browser
 
 NAME = '</script><img src=x onerror="document.title=1"> & $data.csv'
 PLOTS = "Object.values(groups).flatMap((group) => group.plots)"
@@ -52,12 +52,12 @@ def browser(chromium):
     assert [url.rpartition("/")[2] for url in asked if not url.startswith("data:")] == ["report.html"]
 
 
-def points(browser, selector, *shares):
+def points(browser, selector, *fractions):
     """Places across an element, once it is scrolled into view."""
     element = f"document.querySelector('{selector}')"
     box = browser.value(f"({element}.scrollIntoView({{block: 'center'}}), {element}.getBoundingClientRect().toJSON())")
     browser.value("0")
-    return [{"x": box["x"] + share * box["width"], "y": box["y"] + box["height"] / 2} for share in shares]
+    return [{"x": box["x"] + fraction * box["width"], "y": box["y"] + box["height"] / 2} for fraction in fractions]
 
 
 def drag(browser, selector, start=0.5, end=0.5, clicks=1):

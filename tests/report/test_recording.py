@@ -3,9 +3,9 @@ from math import nan
 import numpy as np
 import pytest
 
-from bmsd.estimation import plausibility
 from bmsd.estimation.capacity.registry import methods
 from bmsd.estimation.capacity.tracker import CapacityTracker, Verdict
+from bmsd.estimation.inputs import plausibility
 from bmsd.estimation.types import Status
 from bmsd.report import problems, workings
 from bmsd.report.document import report_page
@@ -32,15 +32,15 @@ def test_every_reading_is_kept_in_ah(cycled):
     for name, said in cycled.estimator.capacity.verdicts.items():
         readings = cycled.workings.readings[name, False].rows
         assert len(readings) == said.readings
-        assert readings[-1, 1] == pytest.approx(3 * said.share)
+        assert readings[-1, 1] == pytest.approx(3 * said.soh)
         assert readings[:, 1] == pytest.approx(2.726, rel=0.1)
 
 
 def test_a_revised_reading_counts_once_and_one_from_stored_state_not_at_all(battery):
     capacity, followed = CapacityTracker(battery.model), workings.Workings(3.0)
     steps = [("used", 7, 0.5), ("used", 8, 0.9), ("used", 8, 0.8), ("too short", 8, 0.8), ("used", 9, 0.2)]
-    for time_s, (note, count, share) in enumerate([*steps, ("rejected as an outlier", 9, 0.2)]):
-        capacity.verdicts["drive"] = Verdict(note, count, share, 0.03, 0.04)
+    for time_s, (note, count, soh) in enumerate([*steps, ("rejected as an outlier", 9, 0.2)]):
+        capacity.verdicts["drive"] = Verdict(note, count, soh, 0.03, 0.04)
         followed.read(capacity, time_s)
     followed.finish(9, 1.0)
     assert followed.readings["drive", False].rows.tolist() == [pytest.approx([2, 2.4, 0.12])]
@@ -142,8 +142,8 @@ def test_the_largest_page_that_any_log_can_give_is_under_5_mb(record):
 
     recording.finish()
     recording.finish = lambda: None
-    recording.workings.sizes = Thinned(1, workings.MOST_READINGS)
-    fill(recording.workings.sizes, workings.MOST_READINGS, 1)
+    recording.workings.spans = Thinned(1, workings.MOST_READINGS)
+    fill(recording.workings.spans, workings.MOST_READINGS, 1)
     for name, (columns, most_rows) in TRACKS.items():
         recording.tracks[name] = Thinned(len(columns), most_rows)
         fill(recording.tracks[name], most_rows, len(columns))

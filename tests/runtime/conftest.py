@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import can
 import pytest
 
-from bmsd.io.can_bus import open_bus, to_message
-from bmsd.io.config import parse_config
-from bmsd.io.published_dbc import published_database
+from bmsd.io.can.bus import open_bus, to_message
+from bmsd.io.can.published_dbc import published_database
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.yaml_file import Section
 from bmsd.io.vehicle.encoder import Encoder
-from bmsd.io.yaml_file import Section
 from bmsd.runtime import bus_health, bus_link
 from bmsd.runtime.daemon import Clock, Daemon
 from bmsd.runtime.publisher import Publisher

@@ -21,13 +21,13 @@ from random import Random
 import can
 
 from bmsd.estimation.estimator import Estimator
-from bmsd.io import state_store
-from bmsd.io.can_bus import to_message
-from bmsd.io.config import parse_config
+from bmsd.io.can.bus import to_message
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.yaml_file import Section
+from bmsd.io.state import store as state_store
 from bmsd.io.vehicle.encoder import Encoder
-from bmsd.io.yaml_file import Section
 from bmsd.runtime.daemon import Clock, Daemon
-from bmsd.runtime.state_keeper import Ration
+from bmsd.runtime.state_keeper import WriteBudget
 
 KILLS = 200
 
@@ -70,7 +70,7 @@ def live(config, serial, saved, fatal_line):
 
 def main(folder):
     logging.disable()
-    Ration.allows = lambda *_: True
+    WriteBudget.allows = lambda *_: True
     settings = {"vehicle": "leaf_ze0", "bus": {"interface": "virtual"}, "state_dir": str(folder)}
     config, random, serial = parse_config(Section(settings, Path("c.yaml"))), Random(0), 0
 

@@ -10,9 +10,9 @@ from math import nan
 import can
 import pytest
 
-from bmsd.io.can_bus import receiver, to_message
-from bmsd.io.config import load_config
-from bmsd.io.model_store import SHIPPED
+from bmsd.io.can.bus import receiver, to_message
+from bmsd.io.config.settings import load_config
+from bmsd.io.models.store import SHIPPED
 from bmsd.runtime import bus_health, bus_link
 from bmsd.runtime.daemon import Daemon
 from bmsd.runtime.problem_log import ProblemLog

@@ -12,10 +12,10 @@ import yaml
 
 from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
-from bmsd.io.config import load_config
-from bmsd.io.model_store import SHIPPED
-from bmsd.io.state_store import StateStore
-from bmsd.runtime.carry_over import carried_over, model_mark
+from bmsd.io.config.settings import load_config
+from bmsd.io.models.store import SHIPPED
+from bmsd.io.state.snapshot import carried_over, model_mark
+from bmsd.io.state.store import StateStore
 from bmsd.runtime.daemon import Daemon
 from bmsd.runtime.model_trial import check_same_pack, try_model
 from bmsd.runtime.simulation import simulated_drive
@@ -95,7 +95,7 @@ def test_capacity_r0_and_the_record_carry_over(configure, edited, how):
 def test_a_capacity_that_was_never_measured_gives_way_to_the_new_models(configure):
     old, new = (load_config(configure(name)).battery for name in ("nmc", "lg_hg2"))
     estimator = carried_over(new, {"estimator": Estimator(old).snapshot()} | model_mark(old))
-    assert estimator.capacity.share == pytest.approx(new.model.reference.capacity_share)
+    assert estimator.capacity.soh == pytest.approx(new.model.reference.capacity_share)
 
 
 def shift_ocv(model):

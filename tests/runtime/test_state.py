@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from bmsd.estimation.estimator import Estimator
-from bmsd.io import state_format
-from bmsd.io.state_store import FolderInUseError
+from bmsd.io.state import format as state_format
+from bmsd.io.state.store import FolderInUseError
 from bmsd.runtime.daemon import Daemon
-from bmsd.runtime.state_keeper import Ration
+from bmsd.runtime.state_keeper import WriteBudget
 
 
 @pytest.fixture
@@ -39,13 +39,13 @@ def test_sigkill_at_200_random_moments_never_loses_a_finished_write(tmp_path):
 
 
 def test_writes_after_a_minute_then_every_five():
-    ration = Ration()
-    assert [time_s for time_s in range(1000) if ration.allows(time_s, quiet=False)] == [60, 360, 660, 960]
+    budget = WriteBudget()
+    assert [time_s for time_s in range(1000) if budget.allows(time_s, quiet=False)] == [60, 360, 660, 960]
 
 
 def test_a_restless_vehicle_gets_363_writes_a_day_at_most():
-    ration = Ration()
-    assert 350 <= sum(ration.allows(time_s, quiet=time_s % 20 == 0) for time_s in range(0, 86400, 2)) <= 363
+    budget = WriteBudget()
+    assert 350 <= sum(budget.allows(time_s, quiet=time_s % 20 == 0) for time_s in range(0, 86400, 2)) <= 363
 
 
 def test_writes_when_the_vehicle_goes_quiet_and_not_again_until_there_is_news(running, drive, tmp_path):

@@ -6,7 +6,8 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
-from check_platforms import MISSING, SOURCE, TARGETS, resolve, surprises
+
+from tools.check_platforms import MISSING, SOURCE, TARGETS, resolve, surprises
 
 ROOT = Path(__file__).resolve().parents[2]
 BOOKWORM, TRIXIE = TARGETS[:2]

@@ -1,4 +1,4 @@
-"""What systemd makes of the unit files. tools/check_real_kernel.py runs them."""
+"""What systemd makes of the unit files. tools/real_kernel/__main__.py runs them."""
 
 import re
 import shutil

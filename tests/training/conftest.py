@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmsd.estimation.simulated_cell import SimulatedCell
-from bmsd.io.model_store import load_model
-from bmsd.runtime.simulation import driving_c
-from bmsd.training.cell_log import CellLog
+from bmsd.estimation.cell.simulated import SimulatedCell
+from bmsd.io.models.store import load_model
+from bmsd.runtime.simulation import driving_rate
+from bmsd.training.inputs.cell_log import CellLog
 
 NOMINAL_AH = 2.0
 
@@ -38,7 +38,7 @@ class SimulatedTester:
         return self
 
     def drive(self, to_soc=0.15, seed=0, period_s=2.0):
-        c_rates = driving_c(period_s, seed)
+        c_rates = driving_rate(period_s, seed)
         while self._cell.soc > to_soc:
             self._step(next(c_rates), period_s)
         return self

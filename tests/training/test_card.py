@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmsd.io.model_store import load_model
+from bmsd.io.models.store import load_model
+from bmsd.training.capacity.transient.fit import shortfall
 from bmsd.training.card import card
-from bmsd.training.cell_log import CellLog
+from bmsd.training.inputs.cell_log import CellLog
 from bmsd.training.job import Job
 from bmsd.training.train import train
-from bmsd.training.transient import shortfall
 
 
 def test_charges_are_no_drives_and_the_generic_test_is_no_measurement():

@@ -12,7 +12,7 @@ from bmsd.cli.main import main
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.types import Sample
-from bmsd.io.model_store import load_model
+from bmsd.io.models.store import load_model
 
 
 class Trained(NamedTuple):

@@ -5,7 +5,7 @@ the driver that it tests. It has never been compared with a physical chip. It le
 modes, RX STATUS, ABAT, lost arbitration and damaged frames.
 """
 
-from mcp2515_emulator.board import Board
-from mcp2515_emulator.frame import Frame, on_the_wire
+from tools.mcp2515_emulator.board import Board
+from tools.mcp2515_emulator.frame import Frame, on_the_wire
 
 __all__ = ["Board", "Frame", "on_the_wire"]

@@ -8,9 +8,9 @@ from math import inf
 from tempfile import NamedTemporaryFile
 from unittest.mock import patch
 
-from mcp2515_emulator.controller import Controller
-from mcp2515_emulator.frame import Frame, on_the_wire
-from mcp2515_emulator.packages import fake_gpiod, fake_spidev
+from tools.mcp2515_emulator.controller import Controller
+from tools.mcp2515_emulator.frame import Frame, on_the_wire
+from tools.mcp2515_emulator.packages import fake_gpiod, fake_spidev
 
 TIMED_MODULES = ("bus", "chip", "receiver", "sender")
 

@@ -3,8 +3,8 @@
 from math import inf
 from typing import Literal
 
-from mcp2515_emulator.frame import Frame, split_id, to_send
-from mcp2515_emulator.registers import (
+from tools.mcp2515_emulator.frame import Frame, split_id, to_send
+from tools.mcp2515_emulator.registers import (
     CANCTRL,
     CANINTF,
     CANSTAT,

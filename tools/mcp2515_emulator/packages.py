@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mcp2515_emulator.board import Board
+    from tools.mcp2515_emulator.board import Board
 
 
 def fake_spidev(board: "Board") -> Any:

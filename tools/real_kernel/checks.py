@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable
 from itertools import pairwise
 
-from real_kernel.drive import Drive
-from real_kernel.guest import Guest, expect
-from real_kernel.service import PUBLISHED, Service, Status
+from tools.real_kernel.drive import Drive
+from tools.real_kernel.guest import Guest, expect
+from tools.real_kernel.service import PUBLISHED, Service, Status
 
 MEMORY_BUDGET_MIB = 64
 ADD_VCAN = "ip link add vcan0 type vcan && ip link set vcan0 up"

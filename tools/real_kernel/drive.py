@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from bmsd.io.config import Config, parse_config
+from bmsd.io.config.settings import Config, parse_config
+from bmsd.io.files.yaml_file import Section
 from bmsd.io.vehicle.encoder import Encoder
-from bmsd.io.yaml_file import Section
 from bmsd.runtime.simulation import simulated_drive
 
 RECORDING = "can/logs/leaf24_drive_circle.txt.gz"

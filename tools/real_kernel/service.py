@@ -9,8 +9,8 @@ from typing import Any
 import cantools
 from crccheck.crc import Crc8SaeJ1850
 
-from real_kernel.agent import STATUS
-from real_kernel.guest import DEADLINE_S, Guest, expect, wait_for
+from tools.real_kernel.agent import STATUS
+from tools.real_kernel.guest import DEADLINE_S, Guest, expect, wait_for
 
 PUBLISHED = "vcan0,6D0:7F0"
 """In the form of candump's filters."""

@@ -1,13 +1,14 @@
-"""Finds the capacity methods: each is a file of this folder that names an ENTRY."""
+"""Finds the capacity methods: each is a file here, or the `method.py` of a folder here, that names an ENTRY."""
 
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from pkgutil import iter_modules
 from typing import NamedTuple
 
 from bmsd.estimation import capacity
-from bmsd.estimation.capacity.method import Method, Watcher
+from bmsd.estimation.capacity.interface import Method, Watcher
 from bmsd.estimation.model import CellModel
 
 SLOTS = 9
@@ -22,8 +23,9 @@ class Entry(NamedTuple):
 
 @cache
 def methods() -> dict[str, Entry]:
-    """By the name of their files, in the order of their slots."""
-    modules = {x.name: import_module(f"{capacity.__name__}.{x.name}") for x in iter_modules(capacity.__path__)}
+    """By the name of their file or folder, in the order of their slots."""
+    places = {x.name: f"{capacity.__name__}.{x.name}{'.method' * x.ispkg}" for x in iter_modules(capacity.__path__)}
+    modules = {name: import_module(place) for name, place in places.items() if find_spec(place)}
     found = sorted(((name, x.ENTRY) for name, x in modules.items() if hasattr(x, "ENTRY")), key=lambda x: x[1].slot)
     if len({entry.slot for _, entry in found} & set(range(SLOTS))) < len(found):
         raise ValueError(f"each capacity method needs a slot of its own, below {SLOTS}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
 COMPONENTS, STEPS = 3, 8
 
@@ -14,9 +14,9 @@ def fit_mixture(values: Floats) -> Floats:
     variances = np.array([part.var() for part in parts]) + 0.25
     for _ in range(STEPS):
         squares = (values[:, None] - means) ** 2
-        shares = weights / np.sqrt(variances) * np.exp(-np.minimum(squares / (2 * variances), 300))
-        shares /= shares.sum(axis=1, keepdims=True)
-        totals = shares.sum(axis=0) + 1e-12
-        weights, means = totals / len(values), values @ shares / totals
-        variances = (shares * (values[:, None] - means) ** 2).sum(axis=0) / totals + 0.25
+        fractions = weights / np.sqrt(variances) * np.exp(-np.minimum(squares / (2 * variances), 300))
+        fractions /= fractions.sum(axis=1, keepdims=True)
+        totals = fractions.sum(axis=0) + 1e-12
+        weights, means = totals / len(values), values @ fractions / totals
+        variances = (fractions * (values[:, None] - means) ** 2).sum(axis=0) / totals + 0.25
     return np.column_stack([weights, means, np.sqrt(variances)])[np.argsort(means)]

@@ -1,10 +1,10 @@
-"""How a model's cells aged. Cycles are equivalent full cycles, and capacity is a share of nominal."""
+"""How a model's cells aged. Cycles are equivalent full cycles, and capacity is a fraction of nominal."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class GrowthLaws:
 @dataclass(frozen=True, eq=False)
 class LifeModel:
     cycles: Floats
-    share: Floats
+    soh: Floats
     """The representative curve. It never rises, and carries on past its end at its last slope."""
     level_sigma: float
     """How far a cell's curve lies above or below it."""
@@ -33,18 +33,18 @@ class LifeModel:
     """The capacity that a long rest gives back for a few cycles."""
     laws: GrowthLaws | None = None
     level_return: float = 0.0
-    """The share of a new cell's distance from the curve that is gone by mid-life."""
+    """The fraction of a new cell's distance from the curve that is gone by mid-life."""
 
     @property
     def span(self) -> float:
         """The cycles in which the curve loses a fifth, or would."""
-        lost = self.share[0] - self.share
+        lost = self.soh[0] - self.soh
         return float(np.interp(0.2, lost, self.cycles) if lost[-1] > 0.2 else self.cycles[-1] * 0.2 / lost[-1])
 
     def at(self, cycles: Floats) -> Floats:
-        slope = (self.share[-1] - self.share[-2]) / (self.cycles[-1] - self.cycles[-2])
-        share: Floats = np.interp(cycles, self.cycles, self.share) + slope * np.maximum(cycles - self.cycles[-1], 0)
-        return share
+        slope = (self.soh[-1] - self.soh[-2]) / (self.cycles[-1] - self.cycles[-2])
+        soh: Floats = np.interp(cycles, self.cycles, self.soh) + slope * np.maximum(cycles - self.cycles[-1], 0)
+        return soh
 
 
 # A guess, wide enough for any lithium cell: quick at first, then steady, and a knee some way past 80 %.

@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
 
 class Noise:

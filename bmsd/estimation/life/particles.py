@@ -10,40 +10,38 @@ import numpy as np
 
 from bmsd.estimation.life.model import LifeModel
 from bmsd.estimation.life.noise import Noise
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
 COUNT = 512
 # The levels come first: a Kalman step moves them, so they need no luck. Resistances are logs of their growth so far.
 FADE, ELECTROLYTE, TRANSFER, DETOUR = range(LEVELS := 4)
 AGE, SPEED, DEPTH, ELECTROLYTE_PACE, TRANSFER_PACE, BLEND, LOG_WEIGHT = range(LEVELS, COLUMNS := 11)
 # A cell strays from its course and comes back. The detour is the part of the fade that will go again.
-DETOUR_SHARE, DETOUR_SPANS = 2.5, 0.3  # of the model's noise; and how long one lasts
-NEW_SHARE = 0.7  # of the particles start as a new cell, if the capacity allows
+DETOUR_FRACTION, DETOUR_SPANS = 2.5, 0.3  # of the model's noise; and how long one lasts
+NEW_FRACTION = 0.7  # of the particles start as a new cell, if the capacity allows
 FARTHEST_LEVEL = 2.5  # in sigmas: a cell further from the curve is no longer like those that came back to it
-STRAY_SHARE, STRAY_SIGMA = 0.04, 1.2  # a vehicle is no laboratory
+STRAY_FRACTION, STRAY_SIGMA = 0.04, 1.2  # a vehicle is no laboratory
 PACE_SIGMA = 0.2
 RESISTANCE_SIGMAS = (0.3, 0.5)  # wide, since their errors last: the R0 tracker remembers many cycles
 # Random walks, as sigmas after the model's span of cycles.
 LEVEL_WALKS = (0.02, 0.2, 0.3)
 CHANGES_A_SPAN, CHANGE_SIGMA = 0.08, 0.5
 FUTURE_PACE = 0.05
-JITTER, EVEN_SHARE = 0.2, 0.5
+JITTER, EVEN_FRACTION = 0.2, 0.5
 FARTHEST_SPANS = 100.0
 
 
-def start(model: LifeModel, share: float, sigma: float, noise: Noise) -> Floats:
+def start(model: LifeModel, soh: float, sigma: float, noise: Noise) -> Floats:
     """A used pack's age is not known: capacity makes some ages likelier."""
     ages = np.linspace(0, 1.5 * max(model.cycles[-1], model.span), 64)
-    prior = np.r_[NEW_SHARE, np.full(63, (1 - NEW_SHARE) / 63)]
-    likely = np.cumsum(
-        prior * (np.exp(-0.5 * (model.at(ages) - share) ** 2 / (model.level_sigma**2 + sigma**2)) + 1e-12)
-    )
+    prior = np.r_[NEW_FRACTION, np.full(63, (1 - NEW_FRACTION) / 63)]
+    likely = np.cumsum(prior * (np.exp(-0.5 * (model.at(ages) - soh) ** 2 / (model.level_sigma**2 + sigma**2)) + 1e-12))
     particles = np.zeros((COLUMNS, COUNT))
-    particles[FADE] = 1 - share
+    particles[FADE] = 1 - soh
     particles[AGE] = ages[np.searchsorted(likely / likely[-1], noise.uniform())] / model.span
-    below = np.clip(model.share[0] - share, -FARTHEST_LEVEL * model.level_sigma, FARTHEST_LEVEL * model.level_sigma)
+    below = np.clip(model.soh[0] - soh, -FARTHEST_LEVEL * model.level_sigma, FARTHEST_LEVEL * model.level_sigma)
     particles[DETOUR] = np.where(particles[AGE] == 0, model.level_return * below, 0.0)
-    stray = noise.uniform() < STRAY_SHARE
+    stray = noise.uniform() < STRAY_FRACTION
     particles[SPEED] = np.where(stray, max(STRAY_SIGMA, model.speed_sigma), model.speed_sigma) * noise.normal()
     particles[DEPTH] = model.depth_sigma * noise.normal()
     for pace in (ELECTROLYTE_PACE, TRANSFER_PACE):
@@ -73,7 +71,7 @@ def fade(model: LifeModel, particles: Floats, cycles: Floats | float) -> Floats:
 
 def first_covariance(model: LifeModel, sigma: float) -> Floats:
     """Of the levels. It is the same for every particle."""
-    return np.diag(np.square([sigma, *RESISTANCE_SIGMAS, DETOUR_SHARE * model.noise_sigma]))
+    return np.diag(np.square([sigma, *RESISTANCE_SIGMAS, DETOUR_FRACTION * model.noise_sigma]))
 
 
 def advance(model: LifeModel, particles: Floats, covariance: Floats, cycles: float, noise: Noise) -> None:
@@ -85,7 +83,7 @@ def advance(model: LifeModel, particles: Floats, covariance: Floats, cycles: flo
     step[FADE, DETOUR], step[DETOUR, DETOUR] = keep - 1, keep
     particles[:LEVELS] = step @ particles[:LEVELS]
     covariance[:] = step @ covariance @ step.T + np.diag(np.square([*LEVEL_WALKS, 0.0])) * spans
-    covariance[np.ix_([FADE, DETOUR], [FADE, DETOUR])] += (DETOUR_SHARE * model.noise_sigma) ** 2 * (1 - keep**2)
+    covariance[np.ix_([FADE, DETOUR], [FADE, DETOUR])] += (DETOUR_FRACTION * model.noise_sigma) ** 2 * (1 - keep**2)
     # Use changes, so a pace that was ruled out long ago must stay possible.
     change = np.where(noise.uniform() < CHANGES_A_SPAN * spans, CHANGE_SIGMA, 0.0) * noise.normal()
     particles[[DEPTH, ELECTROLYTE_PACE, TRANSFER_PACE]] += change
@@ -102,7 +100,7 @@ def correct(particles: Floats, covariance: Floats, levels: Floats, sigmas: Float
     log_weights -= log_weights.max()
     weights = np.exp(log_weights)
     # Not at every step: the jitter would blur the few strays and the many others into one wide Gaussian.
-    if weights.sum() ** 2 < EVEN_SHARE * COUNT * (weights @ weights):
+    if weights.sum() ** 2 < EVEN_FRACTION * COUNT * (weights @ weights):
         particles = resampled(particles, noise)
         for row in particles[SPEED:LOG_WEIGHT]:  # copies are moved apart, and drawn in by as much: the spread stays
             row += (sqrt(1 - JITTER**2) - 1) * (row - row.mean()) + JITTER * row.std() * noise.normal()
@@ -118,11 +116,11 @@ def resampled(particles: Floats, noise: Noise) -> Floats:
 
 
 def cycles_left(
-    model: LifeModel, particles: Floats, covariance: Floats, end_share: float, sigma: float, noise: Noise
+    model: LifeModel, particles: Floats, covariance: Floats, end_soh: float, sigma: float, noise: Noise
 ) -> Floats:
-    """Until each particle meets the end. `sigma` is the doubt about the scale of capacity itself."""
-    margin = 1 - particles[FADE] - end_share + sqrt(sigma**2 + covariance[FADE, FADE]) * noise.normal()
-    detour = particles[DETOUR] + DETOUR_SHARE * model.noise_sigma * noise.normal()
+    """Until each particle meets the end. `sigma` is the uncertainty of the scale of capacity itself."""
+    margin = 1 - particles[FADE] - end_soh + sqrt(sigma**2 + covariance[FADE, FADE]) * noise.normal()
+    detour = particles[DETOUR] + DETOUR_FRACTION * model.noise_sigma * noise.normal()
     walk, pace = LEVEL_WALKS[0] * noise.normal(), FUTURE_PACE * noise.normal()
     low, high = np.zeros(COUNT), np.full(COUNT, np.log1p(FARTHEST_SPANS * model.span))
     for _ in range(12):

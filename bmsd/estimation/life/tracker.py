@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmsd.estimation.blocks import Ticker
+from bmsd.estimation.constants import LONGEST_GAP_S
+from bmsd.estimation.inputs.blocks import Ticker
 from bmsd.estimation.life import particles as swarm
 from bmsd.estimation.life.mixture import COMPONENTS, fit_mixture
 from bmsd.estimation.life.model import ANY_CELL, LifeModel
 from bmsd.estimation.life.noise import Noise
 from bmsd.estimation.life.usage import Usage
-from bmsd.estimation.model import Floats
-from bmsd.estimation.parking import LONGEST_GAP_S
-from bmsd.estimation.relaxation import Relaxation, fit_relaxation
-from bmsd.estimation.stored import Stored
-from bmsd.estimation.transients import TransientFinder
+from bmsd.estimation.numeric import Floats
+from bmsd.estimation.segments.relaxation import Relaxation, fit_relaxation
+from bmsd.estimation.segments.transients import TransientFinder
+from bmsd.estimation.stored import Stored, keys
 
 STEPS_A_SPAN, FIRST_STEP_CYCLES = 80, 2.0
 UNMEASURED_STEPS = 3  # life runs down even when capacity is not measured
 # Capacity wobbles slowly, with weather and use, so steps that are close together say the same thing.
-WOBBLE_SHARE, WOBBLE_CYCLES = 0.02, 600.0
+WOBBLE_FRACTION, WOBBLE_CYCLES = 0.02, 600.0
 FIRST_READINGS, FIRST_SIGMA = 4, 0.06  # capacity must be known this well to start from
 LEAST_CYCLES, LEAST_FADE, WIDEST_RATIO = 20.0, 0.03, 8.0  # the evidence that a guessed prior needs
-FAST_RATIO, FAST_SHARE = 2.0, 0.9
-NEW_PACK_SHARE = 0.12  # no rest gives back so much capacity
-STEADY_SHARE = 0.4  # of capacity's sigma stays to the end of life, and so moves that end
+FAST_RATIO, FAST_FRACTION = 2.0, 0.9
+NEW_PACK_RISE = 0.12  # no rest gives back so much capacity
+STEADY_FRACTION = 0.4  # of capacity's sigma stays to the end of life, and so moves that end
 KINDS = 6  # of rest, which are not comparable: after a charge or a discharge, at three voltages
 IDLE, CORRECTED, PROJECTED = range(3)
 
@@ -44,7 +44,7 @@ class Forecast(NamedTuple):
 class Health(NamedTuple):
     """What the particles are weighed by. `readings` changes whenever capacity has been measured anew."""
 
-    share: float
+    soh: float
     sigma: float
     readings: int
     r0_ratio: float
@@ -53,13 +53,26 @@ class Health(NamedTuple):
 class LifeTracker(Stored):
     """The work of a step is spread over three calls, so that none holds up the daemon."""
 
-    STORED = (
-        *("usage", "forecast", "mixture", "_packed", "_covariance", "_steps", "_stage", "_owner", "_end_share"),
-        *("_first", "_cycles", "_readings", "_bases", "_transfer", "_finder"),
+    STORED = keys(
+        usage="usage",
+        forecast="forecast",
+        mixture="mixture",
+        packed="_packed",
+        covariance="_covariance",
+        steps="_steps",
+        stage="_stage",
+        owner="_owner",
+        end_share="end_soh",
+        first="_first",
+        cycles="_cycles",
+        readings="_readings",
+        bases="_bases",
+        transfer="_transfer",
+        finder="_finder",
     )
 
-    def __init__(self, model: LifeModel | None, end_share: float) -> None:
-        self._model, self._trained, self._wanted_end_share = model or ANY_CELL, model is not None, end_share
+    def __init__(self, model: LifeModel | None, end_soh: float) -> None:
+        self._model, self._trained, self._wanted_end_soh = model or ANY_CELL, model is not None, end_soh
         self._longest_step = self._model.span / STEPS_A_SPAN
         self.usage, self._finder = Usage(), TransientFinder()
         self._clear()
@@ -68,7 +81,7 @@ class LifeTracker(Stored):
         self._withdraw()
         self._packed, self._covariance = "", np.zeros((swarm.LEVELS, swarm.LEVELS))
         self._steps, self._stage, self._readings = 0, IDLE, 0
-        self._owner, self._end_share = float(self._model.share @ self._model.cycles), self._wanted_end_share
+        self._owner, self.end_soh = float(self._model.soh @ self._model.cycles), self._wanted_end_soh
         self._first, self._cycles = (nan, nan), self.usage.cycles  # (cycles, share)
         self._bases = [nan] * (1 + KINDS)  # the log that each kind of resistance had with no growth
         self._transfer = [0.0, 0.0]  # sum and count since the last step
@@ -78,14 +91,14 @@ class LifeTracker(Stored):
 
     def restored(self) -> None:
         """Particles mean nothing under another model's curve. Another end of life only needs a new forecast."""
-        if not isclose(self._owner, self._model.share @ self._model.cycles):  # processors round it differently
+        if not isclose(self._owner, self._model.soh @ self._model.cycles):  # processors round it differently
             self._clear()
         elif self._packed:
             self._particles()
-            if self._end_share != self._wanted_end_share:
+            if self.end_soh != self._wanted_end_soh:
                 self._withdraw()
                 self._stage = CORRECTED
-        self._end_share = self._wanted_end_share
+        self.end_soh = self._wanted_end_soh
 
     def gap(self, seconds: float, discharged: float = 0.0) -> None:
         """Time that no block had. One of years is a clock being set."""
@@ -123,9 +136,9 @@ class LifeTracker(Stored):
             return
         noise = Noise(-self._steps, swarm.COUNT)
         particles = swarm.resampled(self._particles(), noise)
-        sigma = STEADY_SHARE * health.sigma * health.share
-        end_share = self._end_share - self._model.recovery_share * self.usage.usual_recovery
-        left = swarm.cycles_left(self._model, particles, self._covariance, end_share, sigma, noise)
+        sigma = STEADY_FRACTION * health.sigma * health.soh
+        end_soh = self.end_soh - self._model.recovery_share * self.usage.usual_recovery
+        left = swarm.cycles_left(self._model, particles, self._covariance, end_soh, sigma, noise)
         if self._stage == CORRECTED:
             self.forecast, self._stage = self._summary(particles, left), PROJECTED
         else:
@@ -135,8 +148,8 @@ class LifeTracker(Stored):
 
     def _step(self, health: Health) -> None:
         model, cycles = self._model, self.usage.cycles
-        share = health.share - model.recovery_share * self.usage.recovery if health.readings != self._readings else nan
-        if self._packed and share > 1 - self._particles()[swarm.FADE].mean() + NEW_PACK_SHARE:
+        soh = health.soh - model.recovery_share * self.usage.recovery if health.readings != self._readings else nan
+        if self._packed and soh > 1 - self._particles()[swarm.FADE].mean() + NEW_PACK_RISE:
             self._clear()  # the old pack's age and pace say nothing of this one
         self._readings, noise = health.readings, Noise(self._steps + 1, swarm.COUNT)
         if self._packed:
@@ -144,14 +157,14 @@ class LifeTracker(Stored):
             swarm.advance(model, particles, self._covariance, cycles - self._cycles, noise)
             total, count = self._transfer
             electrolyte = self._growth(0, health.r0_ratio, swarm.ELECTROLYTE) if model.laws else nan
-            levels = np.array([1 - share, electrolyte, total / count if count else nan])
+            levels = np.array([1 - soh, electrolyte, total / count if count else nan])
             # Capacity that is still being found is not yet fading.
-            settling = health.sigma * health.share / self._steps
+            settling = health.sigma * health.soh / self._steps
             sigmas = np.array([hypot(model.noise_sigma, settling), *swarm.RESISTANCE_SIGMAS])
-            sigmas *= sqrt(max(WOBBLE_SHARE * min(model.span, WOBBLE_CYCLES) / (cycles - self._cycles), 1.0))
+            sigmas *= sqrt(max(WOBBLE_FRACTION * min(model.span, WOBBLE_CYCLES) / (cycles - self._cycles), 1.0))
             particles = swarm.correct(particles, self._covariance, levels, sigmas, noise)
         elif health.readings >= FIRST_READINGS and health.sigma < FIRST_SIGMA:
-            particles, self._first = swarm.start(model, share, health.sigma, noise), (cycles, share)
+            particles, self._first = swarm.start(model, soh, health.sigma, noise), (cycles, soh)
             self._covariance = swarm.first_covariance(model, health.sigma)
         else:
             return
@@ -174,14 +187,14 @@ class LifeTracker(Stored):
         return log(resistance) - self._bases[kind]
 
     def _summary(self, particles: Floats, left: Floats) -> Forecast:
-        model, (first_cycles, first_share) = self._model, self._first
-        low, median, high = np.sort(left)[[round(share * (swarm.COUNT - 1)) for share in (0.05, 0.5, 0.95)]].tolist()
+        model, (first_cycles, first_soh) = self._model, self._first
+        low, median, high = np.sort(left)[[round(soh * (swarm.COUNT - 1)) for soh in (0.05, 0.5, 0.95)]].tolist()
         cycles, days = self._cycles - first_cycles, median / max(self.usage.cycles_per_day, 1e-3)
         if not self._trained:
-            faded = first_share - 1 + float(particles[swarm.FADE].mean())
+            faded = first_soh - 1 + float(particles[swarm.FADE].mean())
             evident = cycles >= LEAST_CYCLES and faded >= LEAST_FADE and high <= WIDEST_RATIO * (low + cycles)
             return Forecast(median, low, high, days) if evident or high == 0 else Forecast()
         age, ahead = particles[swarm.AGE] * model.span, model.span / 20
         usual = model.at(age) - model.at(age + ahead)
         fast = swarm.fade(model, particles, ahead) > FAST_RATIO * np.maximum(usual, 0.1 / 20)
-        return Forecast(median, low, high, days, float(fast.mean() > FAST_SHARE))
+        return Forecast(median, low, high, days, float(fast.mean() > FAST_FRACTION))

@@ -2,19 +2,27 @@
 
 from math import exp, nan
 
-from bmsd.estimation.parking import DAY_S
-from bmsd.estimation.stored import Stored
+from bmsd.estimation.constants import DAY_S
+from bmsd.estimation.stored import Stored, keys
 
 RECENT_DAYS = 90.0
 RECENT_S = RECENT_DAYS * DAY_S
 UNTIMED_A_DAY = 0.25  # each may hide a day, so more would overstate the pace by over a quarter
 USUAL_REST_S, FULL_RECOVERY_S, RECOVERY_CYCLES = 6 * 3600.0, 2 * DAY_S, 4.0
 USUAL_CYCLES = 40.0
-DISCHARGING_C = -0.03
+DISCHARGING_RATE = -0.03
 
 
 class Usage(Stored):
-    STORED = ("cycles", "recovery", "usual_recovery", "_rest_s", "_recent_cycles", "_recent_days", "untimed_gaps")
+    STORED = keys(
+        cycles="cycles",
+        recovery="recovery",
+        usual_recovery="usual_recovery",
+        rest_s="_rest_s",
+        recent_cycles="_recent_cycles",
+        recent_days="_recent_days",
+        untimed_gaps="untimed_gaps",
+    )
 
     def __init__(self) -> None:
         self.cycles = self._rest_s = self._recent_cycles = self._recent_days = 0.0
@@ -34,7 +42,7 @@ class Usage(Stored):
         self._recent_days = keep * self._recent_days + (1.0 - keep) * RECENT_DAYS
         self._recent_cycles = keep * self._recent_cycles + discharged
         self.cycles += discharged
-        if discharged <= -DISCHARGING_C * seconds / 3600.0:
+        if discharged <= -DISCHARGING_RATE * seconds / 3600.0:
             self._rest_s += seconds
             return
         if self._rest_s > USUAL_REST_S:

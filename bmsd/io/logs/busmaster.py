@@ -3,16 +3,16 @@
 import re
 from collections.abc import Container, Iterator
 
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.logs.can_log import Heard, exactly, parse_lines
+from bmsd.estimation.constants import DAY_S
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.logs.can_log import Received, exactly, parse_lines
 from bmsd.io.logs.source import Source
 
 HEADER = re.compile(r"\A\s*\*\*\*BUSMASTER")
-DAY_S = 86400
 ID_FLAGS = {"s": 0, "s-fd": 0, "x": EXTENDED, "x-fd": EXTENDED}
 
 
-def read(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read(source: Source, wanted: Container[int]) -> Iterator[Received]:
     return parse_lines(source, source.lines(), _Parser().parse, wanted)
 
 
@@ -23,7 +23,7 @@ class _Parser:
         self._time_s = 0.0
         self._days = 0
 
-    def parse(self, line: str, wanted: Container[int]) -> Heard | None:
+    def parse(self, line: str, wanted: Container[int]) -> Received | None:
         if line.startswith("***"):
             self._set_mode(line.strip("* "))
             return None

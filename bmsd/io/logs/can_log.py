@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import Frame
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.can.ids import Frame
+from bmsd.io.config.log import LogSettings
 from bmsd.io.logs.source import Log, Source
 
 SURVEYED_FRAMES = 100_000
@@ -18,10 +18,10 @@ FRAMES_THAT_SHOW_THE_FORM = 8
 LATEST_S = 1e10
 """The year 2286. A later stamp is a garbled one, and would leave too few digits for the steps after it."""
 
-Heard = tuple[float, int, bytes, str]
+Received = tuple[float, int, bytes, str]
 """A Frame and its channel, as the file names it."""
-Reader = Callable[[Source, Container[int]], Iterator[Heard]]
-LineParser = Callable[[str, Container[int]], Heard | None]
+Reader = Callable[[Source, Container[int]], Iterator[Received]]
+LineParser = Callable[[str, Container[int]], Received | None]
 """None for a line that holds no wanted data frame. Raises ValueError or IndexError for an unreadable one."""
 
 
@@ -74,7 +74,7 @@ class CanLog(Log):
             self._source.warnings.append(f"{self.path}: {channel} was read, as in bus.channel, not {names}. {choose}")
 
 
-def parse_lines(source: Source, lines: Iterable[str], parse: LineParser, wanted: Container[int]) -> Iterator[Heard]:
+def parse_lines(source: Source, lines: Iterable[str], parse: LineParser, wanted: Container[int]) -> Iterator[Received]:
     for line in lines:
         try:
             frame = parse(line, wanted)

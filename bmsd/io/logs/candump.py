@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from itertools import chain, pairwise
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.logs.can_log import Heard, exactly, parse_lines
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.logs.can_log import Received, exactly, parse_lines
 from bmsd.io.logs.source import Source
 
 LOG_LINE = re.compile(r"^ *\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]+#", re.MULTILINE)
@@ -17,13 +17,13 @@ CONSOLE_LINE = re.compile(
 ERROR_FLAG = 1 << 29
 
 
-def read_log(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read_log(source: Source, wanted: Container[int]) -> Iterator[Received]:
     if isinstance(wanted, frozenset):
         return _read_few(source, wanted)
     return parse_lines(source, source.lines(), _parse_log, wanted)
 
 
-def _read_few(source: Source, wanted: frozenset[int]) -> Iterator[Heard]:
+def _read_few(source: Source, wanted: frozenset[int]) -> Iterator[Received]:
     """Most of a bus is not the battery. The regex engine steps over those lines, and takes the plain others apart."""
     can_ids = {f"{x ^ EXTENDED:08X}" if x & EXTENDED else f"{x:03X}": x for x in wanted}
     ids = "|".join(can_ids) or "(?!)"
@@ -39,7 +39,7 @@ def _read_few(source: Source, wanted: frozenset[int]) -> Iterator[Heard]:
             yield from parse_lines(source, [other], _parse_log, wanted)
 
 
-def read_console(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read_console(source: Source, wanted: Container[int]) -> Iterator[Received]:
     return parse_lines(source, source.lines(), _parse_console, wanted)
 
 
@@ -52,7 +52,7 @@ def check_console_times(source: Source, head: str) -> None:
         raise InputError(f"{source.path}: the time stamps are differences (-td). Record with `candump -l`.")
 
 
-def _parse_log(line: str, wanted: Container[int]) -> Heard | None:
+def _parse_log(line: str, wanted: Container[int]) -> Received | None:
     fields = line.split()
     identifier, data = fields[2].split("#", 1)
     can_id = _can_id(identifier)
@@ -66,7 +66,7 @@ def _parse_log(line: str, wanted: Container[int]) -> Heard | None:
     return float(fields[0][1:-1]), can_id, bytes.fromhex(data.partition("_")[0]), fields[1]
 
 
-def _parse_console(line: str, wanted: Container[int]) -> Heard | None:
+def _parse_console(line: str, wanted: Container[int]) -> Received | None:
     match = CONSOLE_LINE.match(line)
     if not (match and match[1]):
         raise ValueError("not a frame")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 from bmsd.io.logs.source import Source
 
 DELIMITERS, SPACES = ",;\t|", " "

@@ -7,9 +7,10 @@ from itertools import chain
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Cells
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.config.log import LogSettings
+from bmsd.io.files.units import UNITS, Unit, find_unit, folded
 from bmsd.io.logs.cells import Batch, columns_of, data_blocks, plain_numbers
 from bmsd.io.logs.header import Header, choose_columns
 from bmsd.io.logs.names import stated_unit
@@ -18,7 +19,6 @@ from bmsd.io.logs.numbers import POINT, numbers
 from bmsd.io.logs.sheets import Sheets
 from bmsd.io.logs.source import Source
 from bmsd.io.logs.stamps import CLOCK, Stamps, is_stamp
-from bmsd.io.units import UNITS, Unit, find_unit, folded
 
 SURVEYED_ROWS = 200
 

@@ -3,19 +3,19 @@
 import re
 from collections.abc import Container, Iterator
 
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.logs.can_log import Heard, parse_lines
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.logs.can_log import Received, parse_lines
 from bmsd.io.logs.source import Source
 
 LINE = re.compile(r"^\d+(?:\.\d*)? \d*(?:[RT](?:11|29) [0-9A-Fa-f]+|C[A-Z]{2})\b", re.MULTILINE)
 ID_FLAGS = {"R11": 0, "T11": 0, "R29": EXTENDED, "T29": EXTENDED}
 
 
-def read(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read(source: Source, wanted: Container[int]) -> Iterator[Received]:
     return parse_lines(source, source.lines(), _parse, wanted)
 
 
-def _parse(line: str, wanted: Container[int]) -> Heard | None:
+def _parse(line: str, wanted: Container[int]) -> Received | None:
     fields = line.split()
     kind = fields[1].lstrip("0123456789")
     if kind not in ID_FLAGS:

@@ -5,7 +5,7 @@ import stat
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import UNSET, LogSettings
+from bmsd.io.config.log import UNSET, LogSettings
 from bmsd.io.logs import busmaster, candump, crtd, gvret
 from bmsd.io.logs.can_log import CanLog, Reader
 from bmsd.io.logs.cells import head_lines

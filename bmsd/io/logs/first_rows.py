@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.model import Floats
-from bmsd.io.log_settings import LogSettings
-from bmsd.io.units import UNITS
+from bmsd.estimation.numeric import Floats
+from bmsd.io.config.log import LogSettings
+from bmsd.io.files.units import UNITS
 
 FEWEST_STEPS = 10
 LATEST_S, SHORTEST_STEP_S, LONGEST_STEP_S = 1e10, 0.002, 500.0
@@ -32,10 +32,10 @@ def time_fault(path: Path, name: str, time_s: Floats) -> str:
 def assume_units(path: Path, names: dict[str, str], columns: dict[str, Floats], settings: LogSettings) -> str:
     """For columns that name no unit: says what they are read as, unless their values speak against it."""
     for quantity, column in columns.items():
-        if (values := column[~np.isnan(column)]).size and (doubt := _doubt(quantity, values)):
+        if (values := column[~np.isnan(column)]).size and (ambiguity := _ambiguity(quantity, values)):
             raise InputError(
-                f"{path}: {names[quantity]!r:.80} names no unit, and {doubt[0]} is unlikely in "
-                f"{UNITS[quantity][0].symbol}. Set {settings.setting(f'{quantity}_unit', doubt[1])}, or another: "
+                f"{path}: {names[quantity]!r:.80} names no unit, and {ambiguity[0]} is unlikely in "
+                f"{UNITS[quantity][0].symbol}. Set {settings.setting(f'{quantity}_unit', ambiguity[1])}, or another: "
                 f"{', '.join(unit.symbol for unit in UNITS[quantity])}."
             )
     read_as = ", ".join(f"{names[quantity]!r:.80} in {UNITS[quantity][0].symbol}" for quantity in columns)
@@ -44,7 +44,7 @@ def assume_units(path: Path, names: dict[str, str], columns: dict[str, Floats], 
     return f"{path}: names no unit, so these were assumed: {read_as}. State them with {example}, and so on."
 
 
-def _doubt(quantity: str, values: Floats) -> tuple[str, str] | None:
+def _ambiguity(quantity: str, values: Floats) -> tuple[str, str] | None:
     """(what is odd, a likelier unit)."""
     usual = _middle(np.abs(values))
     if quantity != "time":

@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Iterator
 from itertools import chain, dropwhile
 
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.logs.can_log import Heard, exactly, parse_lines
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.logs.can_log import Received, exactly, parse_lines
 from bmsd.io.logs.source import Source
 
 HEADER = re.compile(r'^[ "]*Time ?Stamp\W+ID\W+Extended\W+(?:Dir\W+)?Bus\W+LEN', re.IGNORECASE | re.MULTILINE)
@@ -13,12 +13,12 @@ AS_WRITTEN = str.maketrans(";\t", ",,", '" ')
 """Undoes what a spreadsheet does to it."""
 
 
-def read(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read(source: Source, wanted: Container[int]) -> Iterator[Received]:
     lines = chain.from_iterable(block.translate(AS_WRITTEN).split("\n") for block in source.blocks())
     return parse_lines(source, dropwhile(lambda line: not HEADER.match(line), lines), _parse, wanted)
 
 
-def _parse(line: str, wanted: Container[int]) -> Heard | None:
+def _parse(line: str, wanted: Container[int]) -> Received | None:
     stamp, identifier, extended, rest = line.split(",", 3)
     if identifier.upper() == "ID" or not (stamp or identifier):
         return None

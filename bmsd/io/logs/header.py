@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import NO_COLUMN, LogSettings
+from bmsd.io.config.log import NO_COLUMN, LogSettings
+from bmsd.io.files.units import UNITS, Unit, find_unit, folded
 from bmsd.io.logs.cells import DELIMITERS, MAX_TITLE_LINES, SPACES, Shape, split
 from bmsd.io.logs.names import AMBIENT_RANK, EXTRAS, NEEDED, OWN_NAMES, meaning, stated_unit
 from bmsd.io.logs.numbers import is_number
-from bmsd.io.units import UNITS, Unit, find_unit, folded
 
 Candidates = dict[str, list[tuple[int, int]]]
 """By quantity: (rank, place), the best first."""

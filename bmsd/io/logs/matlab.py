@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from bmsd.errors import InputError
+from bmsd.io.files.small_file import read_small
 from bmsd.io.logs.sheets import BLOCK_ROWS, Sheets, need_package
 from bmsd.io.logs.source import CHUNK_BYTES, check_ratio
-from bmsd.io.small_file import read_small
 
 MAX_BYTES = 256 << 20
 """Packed or unpacked: the whole file is held in memory."""

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bmsd.estimation.types import Cells
-from bmsd.io.units import UNITS, Unit, find_unit, folded
+from bmsd.io.files.units import UNITS, Unit, find_unit, folded
 
 OWN_NAMES = {"time_s": "time", "current_a": "current", "voltage_v": "voltage", "temperature_c": "temperature"}
 EXTRAS = ("soc_true", *Cells._fields)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.config.log import LogSettings
 from bmsd.io.logs.cells import Batch
 from bmsd.io.logs.numbers import COMMA, POINT, marks_shown
 from bmsd.io.logs.stamps import date_orders

@@ -8,7 +8,7 @@ from math import inf, isfinite, nan
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 
 UNREADABLE = inf
 """Stands for a cell that is neither a number nor a way to say that there is none, which is NaN."""

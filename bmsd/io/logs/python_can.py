@@ -13,8 +13,8 @@ import can
 from can.io.blf import BLFParseError
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.logs.can_log import LATEST_S, Heard
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.logs.can_log import LATEST_S, Received
 from bmsd.io.logs.source import Source
 
 MAX_HEADER_LINES = 200
@@ -23,7 +23,7 @@ VECTOR_FIRST_CHANNEL = 1
 """python-can counts these from 0. A user knows the numbers in the file."""
 
 
-def read_asc(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read_asc(source: Source, wanted: Container[int]) -> Iterator[Received]:
     header, lines = _split_header(source)
     if any(re.search(r"timestamps\s+relative", line) for line in header):
         lines = _summed_times(lines)
@@ -31,7 +31,7 @@ def read_asc(source: Source, wanted: Container[int]) -> Iterator[Heard]:
     return _read_text(source, can.ASCReader, [*filter(str.strip, header), ""], lines, wanted, VECTOR_FIRST_CHANNEL)
 
 
-def read_trc(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read_trc(source: Source, wanted: Container[int]) -> Iterator[Received]:
     def count(record: logging.LogRecord) -> bool:
         source.skipped += record.levelno >= logging.WARNING
         return False
@@ -45,12 +45,12 @@ def read_trc(source: Source, wanted: Container[int]) -> Iterator[Heard]:
         logger.removeFilter(count)
 
 
-def read_csv(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read_csv(source: Source, wanted: Container[int]) -> Iterator[Received]:
     header, lines = _split_header(source)
     return _read_text(source, can.CSVReader, header[:1], filter(None, lines), wanted)
 
 
-def read_blf(source: Source, wanted: Container[int]) -> Iterator[Heard]:
+def read_blf(source: Source, wanted: Container[int]) -> Iterator[Received]:
     file: Any = _ByteFile(source.chunks())
     try:
         reader = can.BLFReader(file)
@@ -63,7 +63,7 @@ def read_blf(source: Source, wanted: Container[int]) -> Iterator[Heard]:
 
 def _read_text(
     source: Source, reader: Any, header: list[str], lines: Iterator[str], wanted: Container[int], first_channel: int = 0
-) -> Iterator[Heard]:
+) -> Iterator[Received]:
     """A bad line ends a python-can reader, so a new one is given the header and the lines that remain."""
     while True:
         file = _TextFile(header, lines)
@@ -78,7 +78,7 @@ def _read_text(
 
 def _data_frames(
     source: Source, messages: Iterable[can.Message], wanted: Container[int], first_channel: int
-) -> Iterator[Heard]:
+) -> Iterator[Received]:
     for message in messages:
         can_id = message.arbitration_id | (EXTENDED if message.is_extended_id else 0)
         if can_id in wanted and not (message.is_remote_frame or message.is_error_frame):

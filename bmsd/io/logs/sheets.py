@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.config.log import LogSettings
 from bmsd.io.logs.cells import head_lines
 from bmsd.io.logs.source import MAX_LINE_CHARACTERS, Source
 

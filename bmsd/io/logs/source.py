@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from bmsd.errors import InputError
-from bmsd.io.text import decoder_for
+from bmsd.io.files.text import decoder_for
 
 CHUNK_BYTES = 64 * 1024
 MAX_LINE_CHARACTERS = 64 * 1024
@@ -34,14 +34,14 @@ class Source:
         self.path = path
         self.skipped = 0
         self.warnings: list[str] = []
-        self.share_read = nan
+        self.fraction_read = nan
         """Of the file's bytes; NaN if that is not known."""
         self.is_cut: CutTest = lambda before, last: False
 
     def again(self) -> Self:
         """For another pass."""
         fresh = copy(self)
-        fresh.skipped, fresh.warnings, fresh.share_read = 0, [], nan
+        fresh.skipped, fresh.warnings, fresh.fraction_read = 0, [], nan
         return fresh
 
     def chunks(self) -> Iterator[bytes]:
@@ -53,7 +53,7 @@ class Source:
                 while chunk := stream.read1(CHUNK_BYTES):
                     check_ratio(self.path, stream.tell(), file.tell())
                     yield chunk
-                    self.share_read = file.tell() / max(size, file.tell())  # it may still be growing
+                    self.fraction_read = file.tell() / max(size, file.tell())  # it may still be growing
         except EOFError:
             self.warnings.append(f"{self.path}: the gzip stream is cut off. It was read up to the cut.")
         except (gzip.BadGzipFile, zlib.error) as error:
@@ -120,8 +120,8 @@ class Log:
         return self._assumed + self._source.warnings
 
     @property
-    def share_read(self) -> float:
-        return self._source.share_read
+    def fraction_read(self) -> float:
+        return self._source.fraction_read
 
     @property
     def damage(self) -> list[str]:

@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from bmsd.estimation.model import Floats
+from bmsd.estimation.constants import DAY_S
+from bmsd.estimation.numeric import Floats
 from bmsd.io.logs.numbers import UNREADABLE
 
-DAY_S = 86400
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SECONDS = r"(?P<s>[0-5]?\d(?:[.,]\d+)?)"
 _HALF = r"(?: ?(?P<half>[ap])\.?m\.?)?"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.model import Floats
+from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Cells, Sample
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.config.log import LogSettings
 from bmsd.io.logs.cells import head_lines
 from bmsd.io.logs.columns import SURVEYED_ROWS, Columns
 from bmsd.io.logs.first_rows import assume_units, time_fault

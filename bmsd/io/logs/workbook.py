@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from bmsd.errors import InputError
+from bmsd.io.files.small_file import read_small
 from bmsd.io.logs.sheets import BLOCK_ROWS, Sheets, need_package
 from bmsd.io.logs.source import check_ratio
-from bmsd.io.small_file import read_small
 
 MAX_BYTES, MAX_UNPACKED_BYTES = 256 << 20, 2048 << 20
 MAX_HELD_BYTES = 64 << 20

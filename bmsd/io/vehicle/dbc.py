@@ -5,9 +5,9 @@ from pathlib import Path
 from cantools.database.can import Database, Message, Signal
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import EXTENDED
-from bmsd.io.section import Section, suggestion
-from bmsd.io.small_file import read_small
+from bmsd.io.can.ids import EXTENDED
+from bmsd.io.files.section import Section, suggestion
+from bmsd.io.files.small_file import read_small
 from bmsd.io.vehicle.layout import Condition, Field
 
 MAX_BYTES = 4 * 1024 * 1024

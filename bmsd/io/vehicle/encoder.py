@@ -2,7 +2,7 @@
 
 from math import nan
 
-from bmsd.io.can_id import Outgoing
+from bmsd.io.can.ids import Outgoing
 from bmsd.io.vehicle.layout import Message, Source, all_hold
 from bmsd.io.vehicle.profile import Profile
 

@@ -6,9 +6,9 @@ from os.path import isfile
 from pathlib import Path
 
 from bmsd.errors import InputError
-from bmsd.io.section import Section, suggestion
+from bmsd.io.files.section import Section, suggestion
+from bmsd.io.files.yaml_file import read_yaml
 from bmsd.io.vehicle.layout import NEEDED, QUANTITIES, Message
-from bmsd.io.yaml_file import read_yaml
 
 SHIPPED = Path(str(files("firmware_bridge")))
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import nan
 
-from bmsd.estimation.stored import Stored
+from bmsd.estimation.stored import Stored, keys
 from bmsd.estimation.types import Cells, Sample
 from bmsd.io.vehicle.decoder import Counts, Decoder
 from bmsd.io.vehicle.profile import Profile
@@ -15,7 +15,7 @@ INTERVAL_S = 0.095  # just under 0.1, so that jitter does not make a 100 ms sign
 class _Mean(Stored):
     """Voltage or temperature readings that no Sample has carried yet."""
 
-    STORED = ("count", "latest", "time_s", "total")
+    STORED = keys(count="count", latest="latest", time_s="time_s", total="total")
 
     def __init__(self) -> None:
         self.total, self.count = 0.0, 0
@@ -43,18 +43,18 @@ class Sampler(Stored):
     over the same frames, so a step shows in both signals of the same Sample.
     """
 
-    STORED = (
-        "last_current_s",
-        "_clock",
-        "_pace",
-        "_voltage",
-        "_temperature",
-        "_cell_min",
-        "_cell_max",
-        "_start_s",
-        "_held_a",
-        "_held_count",
-        "_charge_as",
+    STORED = keys(
+        last_current_s="last_current_s",
+        clock="_clock",
+        pace="_pace",
+        voltage="_voltage",
+        temperature="_temperature",
+        cell_min="_cell_min",
+        cell_max="_cell_max",
+        start_s="_start_s",
+        held_a="_held_a",
+        held_count="_held_count",
+        charge_as="_charge_as",
     )
 
     def __init__(self, profile: Profile) -> None:

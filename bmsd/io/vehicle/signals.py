@@ -2,8 +2,8 @@
 
 from cantools.database import can as parsed
 
-from bmsd.estimation.weakest_cell import HIGHEST_V, LOWEST_V
-from bmsd.io.section import Section
+from bmsd.estimation.cells.weakest import HIGHEST_V, LOWEST_V
+from bmsd.io.files.section import Section
 from bmsd.io.vehicle import dbc
 from bmsd.io.vehicle.checksums import Crc8
 from bmsd.io.vehicle.layout import CELL_EXTREMES, NEEDED, QUANTITIES, Condition, Field, Message, Source

@@ -2,7 +2,7 @@
 
 from math import inf, isfinite, nan
 
-from bmsd.estimation.stored import Stored
+from bmsd.estimation.stored import Stored, keys
 
 JITTER_S = 1.0
 STRAY_S = 5.0
@@ -15,7 +15,9 @@ LONGEST_PERIOD_S = 600.0
 class Clock(Stored):
     """Frame time plus a shift that grows with every step back."""
 
-    STORED = ("time_s", "_shift_s", "_shift_before_s", "_may_return_until_s")
+    STORED = keys(
+        time_s="time_s", shift_s="_shift_s", shift_before_s="_shift_before_s", may_return_until_s="_may_return_until_s"
+    )
 
     def __init__(self) -> None:
         self.time_s = nan
@@ -44,7 +46,7 @@ class Clock(Stored):
 class Pace(Stored):
     """Learns how often the current is read."""
 
-    STORED = ("_period_s", "_gap_s")
+    STORED = keys(period_s="_period_s", gap_s="_gap_s")
 
     def __init__(self) -> None:
         self._period_s = 1.0

@@ -8,13 +8,13 @@ import pytest
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.capacity.fusion import Fusion
-from bmsd.estimation.circuit import CircuitSolver
+from bmsd.estimation.cell.circuit import CircuitSolver
 from bmsd.estimation.estimator import Estimator
 
 
-def worn(bench, name, size, **options):
+def worn(bench, name, span, **options):
     rig = bench(name, 0.95, **options)
-    rig.cell.size = size
+    rig.cell.span = span
     return rig
 
 
@@ -37,13 +37,13 @@ def cycle(rig, count):
     return trace
 
 
-@pytest.mark.parametrize("size", [0.6, 0.8, 1.2])
+@pytest.mark.parametrize("span", [0.6, 0.8, 1.2])
 @pytest.mark.parametrize("name", ["nmc", "nca", "lmo"])
-def test_a_nameplate_is_enough(bench, name, size):
-    trace = cycle(worn(bench, name, size), 3)
-    assert trace.capacity_ah[-1] == pytest.approx(size, rel=0.05)
+def test_a_nameplate_is_enough(bench, name, span):
+    trace = cycle(worn(bench, name, span), 3)
+    assert trace.capacity_ah[-1] == pytest.approx(span, rel=0.05)
     assert trace.soh_pct[-1] == pytest.approx(100 * trace.capacity_ah[-1])
-    assert 0.03 < trace.capacity_sigma_ah[-1] / size < 0.08
+    assert 0.03 < trace.capacity_sigma_ah[-1] / span < 0.08
 
 
 def test_learned_capacity_makes_soc_better(bench):
@@ -63,17 +63,17 @@ def test_a_wrong_start_does_not_confirm_itself(bench):
         rig.estimator.capacity._fusion = Fusion(start, 0.15)
         rig.estimator._take_capacity()
         cycle(rig, 3)
-        said.append(rig.estimator.capacity.verdicts["drive"].share)
-        assert rig.estimator.capacity.size == pytest.approx(0.75, rel=0.05)
+        said.append(rig.estimator.capacity.verdicts["drive"].soh)
+        assert rig.estimator.capacity.span == pytest.approx(0.75, rel=0.05)
     assert max(said) / min(said) < 1.02
 
 
-@pytest.mark.parametrize("size", [0.7, 0.8, 0.9])
-def test_the_generators_alone_find_the_capacity(bench, size):
-    rig = worn(bench, "lg_hg2", size, resistance_ratio=0.9 / size)
+@pytest.mark.parametrize("span", [0.7, 0.8, 0.9])
+def test_the_generators_alone_find_the_capacity(bench, span):
+    rig = worn(bench, "lg_hg2", span, resistance_ratio=0.9 / span)
     cycle(rig, 1)
     verdicts = rig.estimator.capacity.verdicts
-    assert verdicts["drive"].share == pytest.approx(size, rel=0.08)
+    assert verdicts["drive"].soh == pytest.approx(span, rel=0.08)
     assert verdicts["structured"].readings == 0
 
 
@@ -86,7 +86,7 @@ def test_a_test_in_the_stream_is_recognised(bench, rest_s):
             rig.hold(0.0, rest_s, 2.0)
     up(rig, 0.4)
     said = rig.estimator.capacity.verdicts["structured"]
-    assert said.share == pytest.approx(0.75, rel=min(2 * (said.sigma + said.bias), 0.2))
+    assert said.soh == pytest.approx(0.75, rel=min(2 * (said.sigma + said.bias), 0.2))
 
 
 def test_short_trips_add_up_across_parking_and_reboots(bench):
@@ -119,7 +119,7 @@ def test_a_late_temperature_does_not_silence_the_generators(bench):
     rig = worn(bench, "lg_hg2", 0.9)
     rig.sensor = lambda sample: sample._replace(temperature_c=nan) if sample.time_s < 200 else sample
     cycle(rig, 1)
-    assert rig.estimator.capacity.verdicts["drive"].share == pytest.approx(0.9, rel=0.08)
+    assert rig.estimator.capacity.verdicts["drive"].soh == pytest.approx(0.9, rel=0.08)
 
 
 def test_a_generic_models_full_does_not_bind_a_trained_one(bench, shipped):
@@ -147,19 +147,19 @@ def test_a_sensor_offset_is_not_taken_for_capacity(bench):
 @pytest.mark.parametrize("ratio", [1.0, 1.6, 2.4])
 def test_grown_resistance_takes_what_a_reference_test_would_lose(bench, shipped, ratio):
     model = shipped("nasa_rw")
-    test, size = model.reference, model.reference.capacity_share
+    test, span = model.reference, model.reference.capacity_share
     ends = []
     for resistance_ratio in (1.0, ratio):
         cell = bench(model, 1.0, test.temperature_c, resistance_ratio).cell
-        ends.append([(cell.step(-test.c_rate, 5.0), cell.soc) for _ in range(round(720 * size / test.c_rate))])
+        ends.append([(cell.step(-test.c_rate, 5.0), cell.soc) for _ in range(round(720 * span / test.c_rate))])
     left = next(soc for cell_v, soc in ends[1] if cell_v <= ends[0][-1][0])
     assert CircuitSolver(model.circuit).stranded_soc(test, ratio) == pytest.approx(left, abs=0.01)
 
-    rig = worn(bench, model, size, temperature_c=test.temperature_c, resistance_ratio=ratio)
+    rig = worn(bench, model, span, temperature_c=test.temperature_c, resistance_ratio=ratio)
     for _ in range(3):
         down(rig, 0.3, scale=0.5)
         trace = up(rig)
-    assert trace.capacity_ah[-1] == pytest.approx(rig.estimator.capacity.size * (1 - left), rel=0.02 + left / 2)
+    assert trace.capacity_ah[-1] == pytest.approx(rig.estimator.capacity.span * (1 - left), rel=0.02 + left / 2)
     assert (rig.estimator.capacity.stranded > 0.005) == (ratio > 1)
 
 
@@ -207,9 +207,11 @@ def test_charge_that_moves_while_voltage_is_lost_still_counts(bench, lost_v):
 
     seeing, blind = (worn(bench, "nmc", 0.9, **options) for options in ({}, {"sensor": sensor}))
     expected, found = (cycle(rig, 1) for rig in (seeing, blind))
-    shares = [rig.estimator.capacity.verdicts["counting"] for rig in (seeing, blind)]
-    assert blind.estimator.capacity.legs.charge == pytest.approx(seeing.estimator.capacity.legs.charge, abs=0.002)
-    assert shares[1].readings == shares[0].readings > 0
+    sohs = [rig.estimator.capacity.verdicts["counting"] for rig in (seeing, blind)]
+    assert blind.estimator.capacity.half_cycles.charge == pytest.approx(
+        seeing.estimator.capacity.half_cycles.charge, abs=0.002
+    )
+    assert sohs[1].readings == sohs[0].readings > 0
     assert found.capacity_ah[-1] == pytest.approx(expected.capacity_ah[-1], rel=0.01)
     assert found.discharged_ah[-1] - found.charged_ah[-1] == pytest.approx(-found.net_ah[-1], abs=0.002)
 
@@ -223,4 +225,4 @@ def test_voltage_that_returns_with_no_valid_current_spoils_no_count(bench):
     rig = worn(bench, "nmc", 0.9, sensor=sensor)
     found = rig.hold(-0.5, 400)
     assert found.discharged_ah[-1] == pytest.approx(0.5 * 400 / 3600, abs=0.002)
-    assert rig.estimator.capacity.legs.charge == pytest.approx(-0.5 * 400 / 3600, abs=0.002)
+    assert rig.estimator.capacity.half_cycles.charge == pytest.approx(-0.5 * 400 / 3600, abs=0.002)

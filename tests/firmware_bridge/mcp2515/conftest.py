@@ -2,7 +2,8 @@ from contextlib import ExitStack
 
 import can
 import pytest
-from mcp2515_emulator import Board, Frame
+
+from tools.mcp2515_emulator import Board, Frame
 
 
 @pytest.fixture

@@ -1,7 +1,8 @@
 import random
 
 import pytest
-from mcp2515_emulator import Frame
+
+from tools.mcp2515_emulator import Frame
 
 PUBLISHED = range(0x6D0, 0x6D7)
 

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import can
 import pytest
-from benchmark_mcp2515 import RECORDING, leaf_ids, read_recording, receive
-from mcp2515_emulator import Frame
 
 from bmsd.errors import InputError
-from bmsd.io.can_bus import open_bus
-from bmsd.io.config import parse_config
-from bmsd.io.published_dbc import published_database
+from bmsd.io.can.bus import open_bus
+from bmsd.io.can.published_dbc import published_database
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.yaml_file import Section
 from bmsd.io.vehicle.encoder import Encoder
-from bmsd.io.yaml_file import Section
 from bmsd.runtime.bus_health import BusHealth
 from bmsd.runtime.daemon import Clock, Daemon
+from tools.benchmarks.mcp2515 import RECORDING, leaf_ids, read_recording, receive
+from tools.mcp2515_emulator import Frame
 
 PATIENCE_S = 60  # only so that a failure does not hang
 

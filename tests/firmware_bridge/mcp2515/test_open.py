@@ -3,12 +3,12 @@ from types import SimpleNamespace
 
 import can
 import pytest
-from mcp2515_emulator import Frame
-from mcp2515_emulator.registers import CNF3, CONFIGURATION, Registers
 
 from firmware_bridge.mcp2515.options import OptionError, Options
 from firmware_bridge.mcp2515.timing import timing_registers
 from firmware_bridge.mcp2515.wiring import InterruptPin, Spi
+from tools.mcp2515_emulator import Frame
+from tools.mcp2515_emulator.registers import CNF3, CONFIGURATION, Registers
 
 
 @pytest.mark.parametrize(

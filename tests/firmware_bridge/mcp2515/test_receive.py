@@ -2,10 +2,10 @@ import random
 
 import can
 import pytest
-from mcp2515_emulator import Frame
 
 from firmware_bridge.mcp2515 import receiver
 from firmware_bridge.mcp2515.receiver import QUEUE_FRAMES
+from tools.mcp2515_emulator import Frame
 
 OVERFLOW = (0x004, 0x01)
 

@@ -2,8 +2,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import can
 import pytest
-from mcp2515_emulator import Frame
-from mcp2515_emulator.registers import LISTEN_ONLY
+
+from tools.mcp2515_emulator import Frame
+from tools.mcp2515_emulator.registers import LISTEN_ONLY
 
 # As in linux/can/error.h
 RX_WARNING, TX_WARNING, RX_PASSIVE, TX_PASSIVE, ACTIVE = ((0x004, x) for x in (0x04, 0x08, 0x10, 0x20, 0x40))

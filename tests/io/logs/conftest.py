@@ -6,7 +6,7 @@ from itertools import pairwise
 import can
 import pytest
 
-from bmsd.io.can_id import EXTENDED
+from bmsd.io.can.ids import EXTENDED
 
 FRAMES = [
     (1.0, 0x1DB, bytes.fromhex("F280C04000000159")),

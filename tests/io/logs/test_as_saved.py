@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import settings_from_flags
+from bmsd.io.config.log import settings_from_flags
 from bmsd.io.logs import TableLog, open_log
 
 ROWS = [(0.0, 0.0, 3.712, 25.0), (1.5, -1.5, 3.651, 25.5), (3.0, -1.25, 3.66, 26.0), (4.5, 0.5, 3.735, 26.5)]

@@ -4,7 +4,7 @@ import can
 import pytest
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import LogSettings
+from bmsd.io.config.log import LogSettings
 from bmsd.io.logs import open_log
 
 WANTED = frozenset({0x1DB})

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from bmsd.errors import InputError
-from bmsd.io.can_id import EXTENDED
+from bmsd.io.can.ids import EXTENDED
 from bmsd.io.logs import CanLog, open_log
 
 WANTED = frozenset({0x1DB, 0x18FF0001 | EXTENDED})

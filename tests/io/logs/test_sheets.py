@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat
 
 from bmsd.errors import InputError
-from bmsd.io.log_settings import settings_from_flags
+from bmsd.io.config.log import settings_from_flags
 from bmsd.io.logs import matlab, open_log, sheets, workbook
 
 NAMES = ["Test_Time(s)", "Current(A)", "Voltage(V)"]

@@ -3,11 +3,11 @@
 import pytest
 
 from bmsd.errors import InputError
-from bmsd.io.config import parse_config
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.yaml_file import Section
 from bmsd.io.vehicle.decoder import Counts, Decoder
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.io.vehicle.profile import load_profile
-from bmsd.io.yaml_file import Section
 from bmsd.runtime.replay import replay
 from bmsd.runtime.replay_state import Carried
 

@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
-from bmsd.io.config import parse_config
-from bmsd.io.section import Section
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.section import Section
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.runtime.pipeline import Pipeline
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bmsd.io.config import load_config
+from bmsd.io.config.settings import load_config
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.io.vehicle.profile import shipped_vehicles
 from bmsd.runtime.pipeline import Pipeline

@@ -1,0 +1,1 @@
+"""Capacity that is lost in storage."""

@@ -1,0 +1,1 @@
+"""Capacity from the voltage of a steady charge."""

@@ -1,0 +1,1 @@
+"""Capacity from the centroids of ordinary driving."""

@@ -1,0 +1,85 @@
+"""Capacity from ordinary driving: the one whose expected centroids fit the observed ones (Pyne 2019, chapter 5).
+
+Capacity is both the selector's input and the result, so every capacity is tried, every time.
+"""
+
+import numpy as np
+
+from bmsd.estimation.capacity.drive.generators import Generators, load_table
+from bmsd.estimation.capacity.drive.model import DriveModel
+from bmsd.estimation.capacity.interface import Abstention, Capacity
+from bmsd.estimation.capacity.registry import Entry
+from bmsd.estimation.cell.parameters import Circuit
+from bmsd.estimation.numeric import Floats
+from bmsd.estimation.segments.half_cycles import HalfCycle
+
+SPANS = np.linspace(0.42, 1.14, 25)
+LEAST_CENTROIDS = 6
+LARGEST_SIGMA, LARGEST_MISFIT = 0.1, 6.0
+BIAS_PER_FADE = 0.5  # all that the generators know of a worn cell was simulated
+ERROR_LASTS = 0.25  # of nominal capacity discharged
+# Cables add to R0 and cooling changes the warming, with no loss of capacity. So both count for little, and the
+# measured R0 rescales the expected overpotential.
+OVERPOTENTIAL_SIGMA, LOG_R0_SIGMA, WARMING_GAIN = 0.08, 0.6, 4.0
+
+
+class Drive:
+    def __init__(self, model: DriveModel, circuit: Circuit) -> None:
+        self._model, self._circuit = model, circuit
+        self._generators = Generators(model, len(SPANS))
+
+    def estimate(self, half_cycle: HalfCycle, usable: float) -> Capacity | Abstention:
+        if not half_cycle.discharge:
+            return Abstention("not a discharge")
+        if len(half_cycle.centroids["charge"]) < LEAST_CENTROIDS:
+            return Abstention("the discharge was too short")
+        known = self._generators.covers(load_table(half_cycle.centroids))
+        if known.sum() < LEAST_CENTROIDS:
+            return Abstention("the current or temperature was outside what the model knows")
+        misfits, costs = self._compare(
+            half_cycle, {name: column[known] for name, column in half_cycle.centroids.items()}
+        )
+        best = int(costs.argmin())
+        if best in (0, len(SPANS) - 1) or misfits[best] > LARGEST_MISFIT * known.sum():
+            return Abstention("no capacity fits the voltage")
+        # A parabola through the best three gives the minimum, and its sharpness the sigma.
+        below, here, above = costs[best - 1 : best + 2].tolist()
+        bend, step = max(below - 2 * here + above, 1e-9), float(SPANS[1] - SPANS[0])
+        span = float(SPANS[best]) + step * (below - above) / (2 * bend)
+        chances = np.exp((here - costs) / 2)
+        spread = float(np.average((SPANS - SPANS[best]) ** 2, weights=chances)) ** 0.5
+        sigma = max(step * (2 / bend) ** 0.5, spread) / span * self._model.sigma_gain
+        if sigma > LARGEST_SIGMA:
+            return Abstention("the discharge was too short")
+        return Capacity(span * usable, sigma, self._model.bias, half_cycle.per_offset(), BIAS_PER_FADE)
+
+    def _compare(self, half_cycle: HalfCycle, seen: dict[str, Floats]) -> tuple[Floats, Floats]:
+        """For each of SPANS: the voltage's chi-square, and minus twice the log of the likelihood."""
+        anchor, charge = int(half_cycle.sigma.argmin()), seen["charge"]
+        soc = half_cycle.soc[anchor] + (charge - half_cycle.charge[anchor]) / SPANS[:, None]
+        features, sigmas = self._generators.run(soc, SPANS, load_table(seen))
+        overpotential_v, warming, log_r0 = features.transpose(2, 0, 1)
+        excess_r0 = (np.log(seen["r0_v_per_c"]) - log_r0).mean(axis=1)
+        scale = np.exp(excess_r0)[:, None]
+        overpotential_v, sigma_v = overpotential_v * scale, np.hypot(sigmas[:, :, 0] * scale, 0.002)
+
+        above_v, ocv_v, below_v = (self._ocv_v(soc + shift) for shift in (0.02, 0.0, -0.02))
+        error_v = seen["cell_v"] - ocv_v - overpotential_v
+        lasting = 0.85 * np.exp(-np.abs(charge[:, None] - charge) / ERROR_LASTS) + 0.15 * np.eye(len(charge))
+        covariance = _outer(sigma_v) * lasting + _outer(OVERPOTENTIAL_SIGMA * overpotential_v)
+        covariance += _outer((above_v - below_v) / 0.04 * 2 * half_cycle.sigma[anchor])
+        misfits = (error_v * np.linalg.solve(covariance, error_v[:, :, None])[:, :, 0]).sum(axis=1)
+
+        excess_warming = np.nan_to_num(seen["warming_c_per_h"] - warming).mean(axis=1) / sigmas[:, :, 1].mean(axis=1)
+        side = np.log1p((excess_r0 / LOG_R0_SIGMA) ** 2) + np.log1p((excess_warming / WARMING_GAIN) ** 2)
+        return misfits, misfits + np.linalg.slogdet(covariance)[1] + side
+
+    def _ocv_v(self, soc: Floats) -> Floats:
+        return np.asarray(np.interp(soc, self._circuit.ocv_soc, self._circuit.ocv_v))
+
+
+def _outer(rows: Floats) -> Floats:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+ENTRY = Entry(2, lambda model: Drive(model.drive, model.circuit) if model.drive else None)

@@ -1,0 +1,1 @@
+"""Capacity from a steady discharge or a pulse test."""

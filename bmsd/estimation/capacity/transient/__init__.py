@@ -1,0 +1,1 @@
+"""Capacity from the relaxation after a steady current."""

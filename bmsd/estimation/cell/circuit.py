@@ -1,0 +1,143 @@
+"""The equivalent circuit, run backwards: which SOC explains this voltage, and how sharply."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import asinh, exp, hypot, inf, nan, sqrt
+from operator import mul
+
+import numpy as np
+
+from bmsd.estimation.cell.history import History
+from bmsd.estimation.cell.parameters import RC_TAUS_S, TERMS, Circuit, ReferenceTest
+from bmsd.estimation.constants import ROOM_C
+from bmsd.estimation.inputs.blocks import EXCHANGE_RATE, Block
+from bmsd.estimation.numeric import Floats, as_floats, clamp, filler
+
+_running_max = np.maximum.accumulate
+
+
+@dataclass(slots=True)
+class CircuitReading:
+    soc: float
+    sigma: float
+    overpotential_v: float
+    fast_v_per_c: float
+
+
+def locate(knots: Sequence[float], value: float) -> tuple[int, float]:
+    """The interval of the knots that holds the value, and how far along it is; held at the ends."""
+    n = bisect_right(knots, value, 1, len(knots) - 1) - 1
+    below = knots[n]
+    fraction = (value - below) / (knots[n + 1] - below)
+    return n, 0.0 if fraction < 0.0 else 1.0 if fraction > 1.0 else fraction
+
+
+class CircuitSolver:
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        self._temperatures_c: list[float] = circuit.temperature_c.tolist()
+        self._socs: list[float] = circuit.soc.tolist()
+        self._ocv_socs: list[float] = circuit.ocv_soc.tolist()
+        self._ocv_v: list[float] = circuit.ocv_v.tolist()
+        self._r0: list[list[float]] = circuit.r0_v_per_c.tolist()
+        # On the OCV's own knots, one product gives the terminal voltage at every SOC.
+        self._terms_v = np.apply_along_axis(
+            lambda row: np.interp(circuit.ocv_soc, circuit.soc, row), 2, circuit.terms_v
+        )
+        self._warmer_v = list(np.diff(self._terms_v, axis=0))
+        self._last_c, self._last_terms_v = nan, self._terms_v[0]
+        self._r0_place, self._last_r0 = (inf, inf), nan
+        self._terms, self._curve_v = np.zeros(len(TERMS)), np.zeros(len(self._ocv_v))
+        self._fill_terms, self._curve = filler(self._terms), as_floats(self._curve_v)
+
+    def terms_v(self, temperature_c: float) -> Floats:
+        """Volts per unit of each term, indexed [term, OCV knot]."""
+        temperature_c = temperature_c if temperature_c == temperature_c else ROOM_C
+        if temperature_c != self._last_c:  # each block asks several times
+            n, fraction = locate(self._temperatures_c, temperature_c)
+            self._last_terms_v = self._terms_v[n] + fraction * self._warmer_v[n]
+            self._last_terms_v.setflags(False)  # it is shared
+            self._last_c = temperature_c
+        table: Floats = self._last_terms_v
+        return table
+
+    def r0_v_per_c(self, soc: float, temperature_c: float) -> float:
+        if (soc, temperature_c) != self._r0_place:  # each block asks several times
+            self._r0_place, self._last_r0 = (soc, temperature_c), self._r0_at(soc, temperature_c)
+        return self._last_r0
+
+    def _r0_at(self, soc: float, temperature_c: float) -> float:
+        n, warm = locate(self._temperatures_c, temperature_c if temperature_c == temperature_c else ROOM_C)
+        m, full = locate(self._socs, soc)
+        below, above = self._r0[n], self._r0[n + 1]
+        colder, warmer = below[m] + full * (below[m + 1] - below[m]), above[m] + full * (above[m + 1] - above[m])
+        return colder + warm * (warmer - colder)
+
+    def ocv_v(self, soc: float) -> float:
+        n, fraction = locate(self._ocv_socs, soc)
+        return self._ocv_v[n] + fraction * (self._ocv_v[n + 1] - self._ocv_v[n])
+
+    def rested_soc(self, ocv_v: float) -> float:
+        return float(np.interp(ocv_v, self._circuit.ocv_v, self._circuit.ocv_soc))
+
+    def stranded_soc(self, test: ReferenceTest, resistance_ratio: float) -> float:
+        """The SOC at which the reference test meets its cut-off, once resistance has grown by this ratio."""
+        hysteresis_v, *per_load_v = self.terms_v(test.temperature_c)
+        hours = 1 / test.c_rate
+        loads = [test.c_rate, asinh(test.c_rate / EXCHANGE_RATE)]
+        loads += [test.c_rate * (1 - exp(-3600 * hours / tau_s)) for tau_s in RC_TAUS_S]
+        rested_v, drop_v = self._circuit.ocv_v - hysteresis_v, np.dot(loads, per_load_v)
+        cut_off_v = float(np.interp(0.0, self._circuit.ocv_soc, rested_v - drop_v))
+        curve_v = np.minimum.accumulate((rested_v - resistance_ratio * drop_v)[::-1])[::-1]
+        return min(max(self._invert(curve_v.tolist(), cut_off_v), 0.0), 0.5)
+
+    def branches_v_per_c(self, soc: float, temperature_c: float) -> Floats:
+        return self.terms_v(temperature_c)[-len(RC_TAUS_S) :, locate(self._ocv_socs, soc)[0]]
+
+    def read(self, block: Block, history: History, offset_rate: float, resistance_ratio: float) -> CircuitReading:
+        circuit, table, cell_v = self._circuit, self.terms_v(block.temperature_c), block.cell_v
+        terms = history.terms(block, offset_rate, resistance_ratio)
+        self._fill_terms(*terms)
+        # A resistance that rises faster than the OCV could fold the curve; keep it invertible.
+        _running_max(circuit.ocv_v + self._terms.dot(table), 0, None, self._curve_v)
+        soc = self._invert(self._curve, cell_v)
+        per_term_v = table[:, locate(self._ocv_socs, soc)[0]].tolist()
+        hysteresis_v, series_v, transfer_v, first_v, second_v, third_v, fourth_v = per_term_v
+        _, *parts_v = map(mul, terms, per_term_v)
+
+        fraction = circuit.sigma_share if block.temperature_c == block.temperature_c else circuit.sigma_share + 0.2
+        fast_v_per_c = resistance_ratio * (series_v + transfer_v * block.transfer_per_c + first_v / 3.0)
+        # Before the start the cell may have rested, or worked about as hard as it does now.
+        first, second, third, fourth = history.known
+        unseen_v = (
+            first_v * (1.0 - first) + second_v * (1.0 - second) + third_v * (1.0 - third) + fourth_v * (1.0 - fourth)
+        )
+        sigma_v = hypot(
+            circuit.sigma_v,
+            fraction * sum(map(abs, parts_v)),
+            0.4 * hysteresis_v * (history.hysteresis_high - history.hysteresis_low),
+            unseen_v * (0.25 + 0.5 * clamp(abs(terms[1]) + block.spread_rate, 0.0, 1.0)),
+            # With slow samples, the current at the moment of the voltage is not the interval's mean.
+            0.5 * fast_v_per_c * unsteadiness_rate(history) if block.period_s > 3.0 else 0.0,
+        )
+        # Two sigma out, on the flatter side: a local slope would promise too much at a plateau's edge.
+        below = soc - self._invert(self._curve, cell_v - 2.0 * sigma_v)
+        above = self._invert(self._curve, cell_v + 2.0 * sigma_v) - soc
+        sigma = 0.5 * clamp(above if above > below else below, 0.006, inf)
+        return CircuitReading(soc, sigma, sum(parts_v), fast_v_per_c)
+
+    def _invert(self, curve_v: Sequence[float], cell_v: float) -> float:
+        socs, n = self._ocv_socs, bisect_right(curve_v, cell_v)
+        if n == len(socs):
+            return socs[-1] if cell_v == cell_v else nan
+        if cell_v <= curve_v[0]:
+            return socs[0]
+        below_v, below = curve_v[n - 1], socs[n - 1]
+        return below + (cell_v - below_v) / (curve_v[n] - below_v) * (socs[n] - below)
+
+
+def unsteadiness_rate(history: History) -> float:
+    """The standard deviation of the current over the last few minutes."""
+    known = history.known[2]
+    return sqrt(max(history.squares[2] / known - (history.paired_rate[2] / known) ** 2, 0.0)) if known else 0.0

@@ -1,0 +1,1 @@
+"""The single cells of the pack."""

@@ -1,0 +1,1 @@
+"""What is done to samples first: time, plausibility, ticks and blocks."""

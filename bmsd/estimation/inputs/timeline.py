@@ -1,0 +1,71 @@
+"""Decides, for each step in time, whether the sample's current held across it or it was a gap."""
+
+from math import nan
+
+from bmsd.estimation.stored import Stored, keys
+
+ALWAYS_HOLDS_S = 10.0
+BRIDGED_GAP_S = 30.0  # up to this, what came before a gap still holds after it
+LONGEST_PERIOD_S = 900.0
+# Testers and loggers slow down when little changes: at rest, and above all in a constant-voltage tail.
+STEADY_HOLDS_S = 125.0
+TAPER_HOLDS_S = 1200.0
+# Beyond these a time stamp is junk, and would overflow whatever squares it or divides by it.
+SHORTEST_STEP_S, JUNK_STEP_S = 1e-9, 1e9
+
+
+class Timeline(Stored):
+    STORED = keys(
+        time_s="_time_s",
+        counted_from_s="_counted_from_s",
+        step_s="_step_s",
+        before_step_back_s="_before_step_back_s",
+        period_s="_period_s",
+        gap_s="_gap_s",
+        c_rate="_c_rate",
+    )
+
+    def __init__(self) -> None:
+        self._time_s = nan
+        self._counted_from_s = nan
+        self._step_s = nan
+        self._before_step_back_s = nan
+        self._period_s = nan
+        self._gap_s = nan
+        self._c_rate = nan
+
+    def continues_at(self, time_s: float) -> bool:
+        return time_s >= self._time_s
+
+    def advance(self, time_s: float, c_rate: float) -> tuple[float, float]:
+        """(seconds to count at this current, seconds of gap). At least one of them is zero."""
+        previous_rate, self._c_rate = self._c_rate, c_rate
+        if self._counted_from_s <= time_s <= self._time_s:  # the last stamp ran ahead: this time is counted already
+            return 0.0, 0.0
+        previous_s, self._time_s = self._time_s, time_s
+        step_s = time_s - previous_s
+        if time_s > self._before_step_back_s:
+            # After stray stamps only the time beyond the old clock is new. A clock that was set back keeps its pace.
+            step_s = max(time_s - self._before_step_back_s, min(step_s, self._step_s))
+            self._before_step_back_s = nan
+        elif step_s < 0.0 and not (self._step_s <= 0.0 and self._before_step_back_s > previous_s):
+            self._before_step_back_s = previous_s
+        self._step_s, self._counted_from_s = step_s, nan
+        if not step_s >= SHORTEST_STEP_S:
+            return 0.0, 0.0
+        if c_rate == c_rate and (step_s <= ALWAYS_HOLDS_S or self._holds(step_s, previous_rate, c_rate)):
+            fading_s = 0.8 * self._period_s
+            self._period_s = fading_s if fading_s > step_s else step_s
+            self._gap_s, self._counted_from_s = nan, time_s - step_s
+            return step_s, 0.0
+        self._gap_s = step_s
+        return 0.0, min(step_s, JUNK_STEP_S)
+
+    def _holds(self, step_s: float, previous_rate: float, c_rate: float) -> bool:
+        # The first step sets the period, and a "gap" that repeats is a new period.
+        usual = not step_s > 6.5 * self._period_s or 0.8 < step_s / self._gap_s < 1.25
+        if usual and step_s <= LONGEST_PERIOD_S:
+            return True
+        if step_s <= STEADY_HOLDS_S:
+            return abs(c_rate) < 0.1 or abs(c_rate - previous_rate) < 0.02 * abs(c_rate)
+        return step_s <= TAPER_HOLDS_S and 0 < 0.3 * previous_rate < c_rate < previous_rate < 0.5

@@ -1,0 +1,93 @@
+"""Advice for a driver and a motor controller: energy, time and power left. It protects nothing."""
+
+from dataclasses import dataclass
+from math import hypot, inf, nan
+
+from bmsd.estimation.battery import Battery
+from bmsd.estimation.cell.view import CellView
+from bmsd.estimation.cells.weakest import WeakestCells
+from bmsd.estimation.inputs.blocks import Block
+from bmsd.estimation.numeric import clamp
+from bmsd.estimation.power.pulse_power import UNKNOWN_POWERS, CellState, PulsePower
+from bmsd.estimation.power.recent_use import RecentUse
+from bmsd.estimation.power.reserve import Discharge, discharge, time_to_full_s
+from bmsd.estimation.stored import Stored, keys
+from bmsd.estimation.types import NO_ADVICE
+
+FRESH_S, FRESH_SOC = 120.0, 0.04  # within these, the last discharge that was worked out is only extended
+LEAST_V_PER_SOC = 0.5  # on a plateau, a few millivolts would pass for much charge
+SIGMA_SOC, SIGMA_PER_EARLY_END = 0.02, 0.5
+
+
+@dataclass(slots=True)
+class Charge:
+    """On the circuit's scale of SOC, which spans `span` nominal capacities, known to the share `span_sigma`."""
+
+    soc: float
+    sigma: float
+    empty: float
+    full: float
+    span: float
+    span_sigma: float
+
+
+class Advisor(Stored):
+    STORED = keys(advice="advice", cells="cells", use="_use", discharge="_discharge", age_s="_age_s")
+
+    def __init__(self, battery: Battery) -> None:
+        self._battery, self._pulses = battery, PulsePower(battery.model)
+        self.advice = NO_ADVICE
+        """The values of ADVICE_FIELDS."""
+        self._use = RecentUse()
+        self.restart()
+
+    def restart(self) -> None:
+        """After a gap. The usual load stays."""
+        self.cells = WeakestCells()
+        self._use.end_drive()
+        self._discharge, self._age_s = Discharge(nan, nan, nan, nan), 0.0
+
+    def add(self, block: Block, view: CellView, offset_rate: float, charge: Charge) -> None:
+        battery, use, cells = self._battery, self._use, self.cells
+        use.add(block, offset_rate)
+        cells.end_block(block.seconds)
+        terms, table_v = view.history.terms(block, offset_rate), view.solver.terms_v(block.temperature_c)
+        r0_v_per_c = view.solver.r0_v_per_c(charge.soc, block.temperature_c)
+        cell = self._cell = CellState(charge.soc, charge.span, block.cell_v, terms, table_v, r0_v_per_c, view.ratio())
+        watts = battery.series * battery.nominal_ah
+
+        self._age_s += block.seconds
+        if self._age_s > FRESH_S or not abs(cell.soc - self._discharge.soc) < FRESH_SOC:
+            lowest_soc = charge.empty + self._soc_apart(view, cell.soc, -cells.low.margin.rest_v)
+            self._discharge, self._age_s = discharge(battery.model, cell, use.load_rate, lowest_soc), 0.0
+        soc, end_soc, energy_v, top_v = self._discharge
+        left = clamp(cell.soc - end_soc, 0.0, inf)
+        energy_wh = watts * cell.span * clamp(energy_v + (cell.soc - soc) * top_v, 0.0, inf) if left else 0.0
+        sigma = hypot(charge.sigma, SIGMA_SOC, left * charge.span_sigma, SIGMA_PER_EARLY_END * (end_soc - charge.empty))
+
+        full_s = nan
+        if use.charging_rate > 0.0:
+            margin = cells.high.margin
+            full = charge.full - self._soc_apart(view, cell.soc, margin.rest_v)
+            margin_v = margin.rest_v + margin.v_per_c * use.charging_rate
+            full_s = time_to_full_s(battery.model, cell, use.charging_rate, full, margin_v)
+
+        powers = UNKNOWN_POWERS
+        # Resistance varies tenfold with temperature, so one of the two must have been measured.
+        if (block.temperature_c == block.temperature_c or view.stepped) and not (cells.low.lost or cells.high.lost):
+            powers = tuple([watts * x for x in self._pulses.powers(cell, cells.low.margin, cells.high.margin)])
+        empty_s = 3600.0 * cell.span * left / use.pace_rate
+        self.advice = (energy_wh, watts * cell.span * top_v * sigma, empty_s, full_s, *powers, cells.imbalance_v)
+
+    def pulse_voltages_v(self) -> list[list[float]]:
+        """What the powers rest on: see `PulsePower.voltages_v`. There must have been a block since the start."""
+        return list(self._pulses.voltages_v(self._cell).tolist())
+
+    def _soc_apart(self, view: CellView, soc: float, apart_v: float) -> float:
+        """How far from the mean cell's SOC is that of a cell that rests this much higher."""
+        if not apart_v:
+            return 0.0
+        # The pack's voltage has its own sensor, whose error would count as imbalance.
+        magnitude_v = min(abs(apart_v), self.cells.imbalance_v)
+        rested_v = view.solver.ocv_v(soc) + (magnitude_v if apart_v > 0 else -magnitude_v)
+        return min(abs(view.solver.rested_soc(rested_v) - soc), magnitude_v / LEAST_V_PER_SOC)

@@ -1,0 +1,1 @@
+"""Cuts the stream into pulses, half-cycles, charges, rests and parking."""

@@ -1,0 +1,39 @@
+"""The SOC to show a driver: it never jumps and never moves against the current."""
+
+from math import nan
+
+from bmsd.estimation.numeric import clamp
+from bmsd.estimation.stored import Stored, keys
+
+CATCH_UP_S = 60.0
+CREEP_PCT_PER_S = 0.02
+DROPOUT_S = 600.0
+WORTH_A_JUMP_PCT = 5.0
+
+
+class DisplaySoc(Stored):
+    STORED = keys(pct="pct", unseen_s="_unseen_s")
+
+    def __init__(self) -> None:
+        self.pct = nan
+        self._unseen_s = 0.0
+
+    def gap(self, seconds: float) -> None:
+        """While nothing was seen the pack may have gone either way. After more than a dropout the display follows."""
+        self._unseen_s += seconds
+
+    def follow(self, soc_pct: float, step_s: float, counted_pct: float, settled: bool) -> float:
+        """`counted_pct` is this step's charge as measured; `settled` says that a gap has been weighed."""
+        if self.pct != self.pct:
+            self.pct = soc_pct
+        if self._unseen_s > DROPOUT_S and settled and abs(soc_pct - self.pct) > WORTH_A_JUMP_PCT:
+            unseen_pct = 100 * self._unseen_s / 3600  # at 1C
+            self.pct = clamp(soc_pct, self.pct - unseen_pct, self.pct + unseen_pct)
+        elif counted_pct:
+            wanted = counted_pct + (soc_pct - self.pct - counted_pct) * step_s / (step_s + CATCH_UP_S)
+            most = 2.0 * abs(counted_pct) + CREEP_PCT_PER_S * step_s
+            step = clamp(wanted, 0.0, most) if counted_pct > 0.0 else clamp(wanted, -most, 0.0)
+            self.pct = clamp(self.pct + step, 0.0, 100.0)
+        if settled or (step_s and self._unseen_s <= DROPOUT_S):
+            self._unseen_s = 0.0
+        return self.pct

@@ -1,0 +1,1 @@
+"""The CAN bus, and the frames that bmsd publishes."""

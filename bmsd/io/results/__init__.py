@@ -1,0 +1,1 @@
+"""Estimates and health as CSV and JSON."""

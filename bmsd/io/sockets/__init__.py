@@ -1,0 +1,1 @@
+"""The Unix sockets by which other commands reach a daemon."""

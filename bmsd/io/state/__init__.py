@@ -1,0 +1,1 @@
+"""State files: their format, its migrations and their storage."""

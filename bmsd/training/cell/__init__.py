@@ -1,0 +1,1 @@
+"""Fits the circuit, simulates the cell, and fits and quantises networks."""

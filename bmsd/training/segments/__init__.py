@@ -1,0 +1,1 @@
+"""Cuts training logs as the daemon would."""

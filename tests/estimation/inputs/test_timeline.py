@@ -1,0 +1,66 @@
+"""What is counted when the time stamps misbehave."""
+
+from math import inf, nan
+
+import pytest
+
+from bmsd.estimation.battery import Battery
+from bmsd.estimation.estimator import Estimator
+from bmsd.estimation.inputs.timeline import Timeline
+from bmsd.estimation.types import Sample
+
+
+@pytest.mark.parametrize(
+    ("times_s", "counted_s"),
+    [
+        pytest.param([100, 101, 101, 101, 102], 2, id="stands still"),
+        pytest.param([100, 102, 101, 103], 3, id="two rows swapped"),
+        pytest.param([100, 101, 0, 102, 103], 3, id="one stray stamp"),
+        pytest.param([100, 101, 0, 0, 0, 102, 103], 3, id="stuck at zero for a while"),
+        pytest.param([100, 101, 95, 90, 102], 2, id="two steps back"),
+        pytest.param([100, 101, 50, 51, 102], 3, id="another clock for two rows"),
+        pytest.param([100, 101, 109, *range(103, 111)], 10, id="one stamp a little ahead"),
+        pytest.param([100, 101, 1e9, 103, 104], 2, id="one stamp far ahead"),
+        pytest.param([100, 101, 1e9, 103, 104, 0, 105], 3, id="far ahead, then far behind"),
+        pytest.param([100, 101, 0, 1, 2], 3, id="clock set back"),
+        pytest.param([100, 101, 97.5, 98.5, 99.5, 100.5, 101.5], 5, id="clock set back, passing its old time"),
+        pytest.param([100, nan, 101, inf, -inf, 102], 2, id="not a time"),
+        pytest.param([100, 101, 3701, 3702], 2, id="an hour's gap"),
+    ],
+)
+def test_no_false_charge(shipped, times_s, counted_s):
+    step = Estimator(Battery(shipped("nmc"), 1, 1.0)).step
+    *_, last = (step(Sample(time_s, -1.0, 3.7, 25.0)) for time_s in times_s)
+    assert last.net_ah == pytest.approx(-counted_s / 3600)
+
+
+def test_soc_is_right_after_the_clock_is_set_back(bench):
+    rig = bench(soc=0.9)
+    rig.drive(900)
+    rig.time_s -= 3600
+    assert rig.drive(900).error_pct.max() < 3
+
+
+@pytest.mark.parametrize(
+    ("step_s", "before_c", "c_rate", "holds"),
+    [
+        pytest.param(8, -1.0, 0.5, True, id="a few lost rows"),
+        pytest.param(60, -1.0, 0.5, False, id="a minute lost in a drive"),
+        pytest.param(60, -1.0, -1.0, True, id="a tester slows down at constant current"),
+        pytest.param(120, -1.0, 0.0, True, id="a tester slows down at rest"),
+        pytest.param(1100, 0.1, 0.05, True, id="a constant-voltage tail"),
+        pytest.param(1100, -0.1, -0.05, False, id="not a tail"),
+        pytest.param(1, -1.0, nan, False, id="no current"),
+    ],
+)
+def test_a_long_step_is_a_gap_unless_the_current_plainly_held(step_s, before_rate, c_rate, holds):
+    timeline = Timeline()
+    for time_s in range(5):
+        timeline.advance(time_s, before_rate)
+    assert timeline.advance(4 + step_s, c_rate) == ((step_s, 0) if holds else (0, step_s))
+
+
+def test_a_gap_that_repeats_is_a_new_period():
+    timeline = Timeline()
+    steps = [timeline.advance(time_s, (-1.0) ** n) for n, time_s in enumerate([0, 1, 2, 302, 602, 902])]
+    assert steps[3:] == [(0, 300), (300, 0), (300, 0)]

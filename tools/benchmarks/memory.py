@@ -1,0 +1,144 @@
+"""Runs 30 simulated days through the daemon's own loop, and exits 1 if its memory is too large or grows.
+
+    python -m tools.benchmarks.memory [--days N]
+
+Only the bus and the clock are simulated. Each day has a drive, a rest, a charge, bad frames, error frames and a lost
+link, and ends with a query of the status. The figures include this script, and the OpenSSL that `bmsd run` avoids.
+"""
+
+import argparse
+import asyncio
+import errno
+import logging
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from math import inf
+from pathlib import Path
+from threading import Thread
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command does, before numpy is imported
+
+import can
+
+from bmsd.estimation.cell.simulated import SimulatedCell
+from bmsd.io.can.bus import to_message
+from bmsd.io.config.settings import Config, parse_config
+from bmsd.io.files.yaml_file import Section
+from bmsd.io.sockets.status import Report, ask
+from bmsd.io.vehicle.encoder import Encoder
+from bmsd.runtime.bus_health import NO_ACK
+from bmsd.runtime.daemon import Clock, Daemon
+from bmsd.runtime.service import serve
+from bmsd.runtime.simulation import driving_rate
+
+MOST_MIB, MOST_GROWTH_MIB = 64.0, 0.6
+WARM_DAYS = 3  # by then each method has run, and its libraries' pages are in memory
+DAY_S, DRIVE_S, REST_S, PERIOD_S = 86400, 2400, 600, 0.5
+CHARGE_RATE, CHARGED_SOC = 0.7, 0.9
+LEAD_S = 60.0
+"""How far the vehicle may run ahead of the loop, so that the queues stay as short as they are in real time."""
+
+
+class Vehicle(can.BusABC):
+    """The bus, with a vehicle on it that runs as fast as the daemon takes its frames."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__("simulated")
+        self.daemon = Daemon(config, Clock(lambda: self._now_s, lambda x: x.timestamp, 0.001), lambda _: self)
+        self.day = self.days_allowed = 0
+        self._now_s = -inf
+        self._battery, self._encoder = config.battery, Encoder(config.need_vehicle())
+        self._cell = SimulatedCell(config.battery.model, CHARGED_SOC)
+        self._events = self._life()
+
+    def send(self, msg: can.Message, timeout: float | None = None) -> None:
+        pass
+
+    def _recv_internal(self, timeout: float | None) -> tuple[can.Message | None, bool]:
+        event = next(self._events)
+        if isinstance(event, OSError):
+            raise event
+        if event is None:
+            time.sleep(0.001)
+        return event, False
+
+    def _life(self) -> Iterator[can.Message | OSError | None]:
+        while True:
+            while self.day >= self.days_allowed:
+                yield None
+            start_s = self.day * DAY_S
+            for n, c_rate in enumerate(self._c_rates()):
+                time_s = start_s + n * PERIOD_S
+                while n and time_s > self.daemon.time_s + LEAD_S:
+                    yield None
+                voltage_v = self._cell.step(c_rate, PERIOD_S) * self._battery.series
+                for can_id, data in self._encoder.frames(c_rate * self._battery.nominal_ah, voltage_v, 25.0):
+                    yield to_message(can_id, data, time_s)
+                if n % 100 == 99:
+                    yield to_message(0x1DB, n.to_bytes(8), time_s)
+                    yield can.Message(time_s, NO_ACK, is_error_frame=True)
+            yield OSError(errno.ENETDOWN, "Network is down")
+            while self.daemon.time_s < time_s:
+                yield None
+            self._now_s = start_s + DAY_S - 1
+            self._cell.step(0.0, self._now_s - time_s)
+            while self.daemon.time_s < self._now_s:
+                yield None
+            self.day += 1
+
+    def _c_rates(self) -> Iterator[float]:
+        for _, c_rate in zip(range(round(DRIVE_S / PERIOD_S)), driving_rate(PERIOD_S, self.day), strict=False):
+            yield c_rate
+        yield from (0.0 for _ in range(round(REST_S / PERIOD_S)))
+        while self._cell.soc < CHARGED_SOC:
+            yield CHARGE_RATE
+
+
+def measure(days: int, folder: Path) -> list[Report]:
+    """The daemon's status once it is warm, and at the end. Keeping more would itself be growth."""
+    os.environ["RUNTIME_DIRECTORY"] = str(folder)
+    logging.disable()
+    os.environ.pop("NOTIFY_SOCKET", None)
+    battery = {"model": "lg_hg2", "series": 96, "parallel": 22}
+    settings = {"vehicle": "leaf_ze0", "battery": battery, "bus": {"interface": "virtual"}, "state_dir": "state"}
+    vehicle = Vehicle(parse_config(Section(settings, folder / "bmsd.yaml")))
+    reports: list[Report] = []
+
+    def watch() -> None:
+        for day in range(1, days + 1):
+            vehicle.days_allowed = day
+            while vehicle.day < day:
+                time.sleep(0.1)
+            report = ask(None)
+            if day in (WARM_DAYS, days):
+                reports.append(report)
+            print(f"day {day:2}: {report['memory']['resident_mib']:.2f} MiB", file=sys.stderr)
+
+    watcher = Thread(target=watch, daemon=True)
+    watcher.start()
+    asyncio.run(serve(vehicle.daemon, until=lambda: not watcher.is_alive()))
+    return reports
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--days", type=int, default=30, choices=range(WARM_DAYS + 1, 367), metavar="N")
+    days = parser.parse_args().days
+    with tempfile.TemporaryDirectory() as folder:
+        reports = measure(days, Path(folder))
+    first, last = reports[0], reports[-1]
+    state, peak_mib = last["state"], last["memory"]["peak_mib"]
+    growth_mib = last["memory"]["resident_mib"] - first["memory"]["resident_mib"]
+    print(f"{days} days in {time.process_time():.0f} s of CPU: {last['bus']['received']} frames in,", end=" ")
+    print(f"{last['bus']['sent']} out, {state['writes']} state writes, {state['written_bytes'] // days} bytes a day")
+    print(f"peak {peak_mib:.1f} MiB (at most {MOST_MIB:g}), growth {growth_mib:.2f} MiB (under {MOST_GROWTH_MIB:g})")
+    if len(reports) < 2 or state["writes"] < days or not last["bus"]["sent"] or last["estimate"]["soc_pct"] is None:
+        sys.exit(f"the daemon did not do its work, so the figures say nothing: {last['problems']}")
+    return int(peak_mib > MOST_MIB or growth_mib >= MOST_GROWTH_MIB)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Opens bmsd's pages in a browser."""
