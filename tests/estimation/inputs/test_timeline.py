@@ -42,7 +42,7 @@ def test_soc_is_right_after_the_clock_is_set_back(bench):
 
 
 @pytest.mark.parametrize(
-    ("step_s", "before_c", "c_rate", "holds"),
+    ("step_s", "before_rate", "c_rate", "holds"),
     [
         pytest.param(8, -1.0, 0.5, True, id="a few lost rows"),
         pytest.param(60, -1.0, 0.5, False, id="a minute lost in a drive"),

@@ -38,7 +38,7 @@ def test_works_at_any_sample_period(bench, period_s, seconds):
 
 
 @pytest.mark.parametrize("name", ["lg_hg2", "nmc"])
-@pytest.mark.parametrize("unseen_c", [-0.3, 0.3])
+@pytest.mark.parametrize("unseen_rate", [-0.3, 0.3])
 def test_a_gap_widens_sigma_and_the_estimate_finds_itself_again(bench, name, unseen_rate):
     rig = bench(name, 0.75)
     before = rig.drive(1200)

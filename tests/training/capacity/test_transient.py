@@ -168,7 +168,7 @@ def test_nothing_is_fitted_on_one_age_or_where_rests_do_not_show_age():
 
 
 def test_the_arrays_predict_what_the_booster_does():
-    inputs = np.random.default_rng(0).normal(span=(300, 4)).round(1)
+    inputs = np.random.default_rng(0).normal(size=(300, 4)).round(1)
     booster = GradientBoostingRegressor(loss="absolute_error", n_estimators=10, max_depth=DEPTH, min_samples_leaf=15)
     trees = to_array(booster.fit(inputs, inputs[:, 0] * inputs[:, 1] + 3))
     assert [predict(trees, row) for row in inputs + 0.05] == pytest.approx(booster.predict(inputs + 0.05), abs=1e-5)

@@ -1,4 +1,4 @@
-"""`python -m contenders NAME FOLDER` runs one contender on the runs in the folder, and prints its costs as JSON."""
+"""`python -m tools.benchmarks.contenders NAME FOLDER` runs one contender, and prints its costs as JSON."""
 
 import json
 import pickle
@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 name, folder = sys.argv[1:]
-start = import_module(f"contenders.{name}").start
+start = import_module(f"{__package__}.{name}").start
 start_up_s = steps_s = 0.0
 for path in sorted(Path(folder).glob("*.run")):
     setup, columns = pickle.loads(path.read_bytes())

@@ -1,4 +1,4 @@
-"""`python -m daemon_probe KIND CONFIG` runs one daemon on standard input, and prints its figures as JSON."""
+"""`python -m tools.benchmarks.daemon_probe KIND CONFIG` runs one daemon on standard input, and prints its figures as JSON."""
 
 import json
 import sys
@@ -9,4 +9,4 @@ from bmsd.cli.run import prepare
 
 kind, path = sys.argv[1:]
 config = prepare(Path(path))  # before any other import, as in `bmsd run`
-print(json.dumps(import_module(f"daemon_probe.{kind}").measure(config, sys.stdin.buffer)))
+print(json.dumps(import_module(f"{__package__}.{kind}").measure(config, sys.stdin.buffer)))
