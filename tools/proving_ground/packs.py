@@ -1,0 +1,62 @@
+"""The simulated packs: what each is made of, how it has worn and how it is used."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Wear:
+    """Losses as fractions of what the new cell had."""
+
+    lost_lithium: float = 0.0
+    lost_positive: float = 0.0
+    lost_negative: float = 0.0
+    added_drop_v: float = 0.0  # across the grown series resistance of one cell, at 1C and 25 °C
+
+
+@dataclass(frozen=True)
+class Pack:
+    """One pack. Voltages are those of one cell."""
+
+    name: str
+    parameter_set: str
+    model: str
+    use: Literal["commuter", "ignition", "solar"]
+    series: int
+    nominal_ah: int
+    wear: Wear
+    raised_v: float = 0.0
+    hysteresis_v: float = 0.0  # half-width
+    offset_rate: float | None = None  # of the current sensor; drawn at random unless given
+    gentle_full_v: float | None = None  # for a charger that stops short of the true full voltage
+    deep_run: bool = False
+
+    @property
+    def full_v(self) -> float:
+        return 3.6 if self.model == "lfp" else 4.2
+
+    @property
+    def empty_v(self) -> float:
+        return 2.5 if self.model in ("nca", "lfp") else 3.0
+
+
+# fmt: off
+PACKS = (
+    Pack("lfp_commuter_a", "Prada2013", "lfp", "commuter", 96, 160, Wear(0.12, 0.04, 0.07, 0.025),
+         raised_v=0.020, hysteresis_v=0.012),
+    Pack("nca_commuter", "Chen2020", "nca", "commuter", 96, 200, Wear(0.11, 0.05, 0.03, 0.035), deep_run=True),
+    Pack("lfp_solar_a", "Prada2013", "lfp", "solar", 16, 280, Wear(0.07, 0.01, 0.04, 0.015),
+         raised_v=0.025, hysteresis_v=0.020, gentle_full_v=3.45),
+    Pack("nmc_ignition", "Mohtat2020", "nmc", "ignition", 96, 120, Wear(0.20, 0.09, 0.13, 0.060)),
+    Pack("lfp_ignition", "Prada2013", "lfp", "ignition", 96, 135, Wear(0.17, 0.08, 0.12, 0.035),
+         raised_v=0.015, hysteresis_v=0.008),
+    Pack("nmc_solar", "Ecker2015", "nmc", "solar", 14, 126, Wear(0.15, 0.14, 0.05, 0.045), offset_rate=-0.005),
+    Pack("lfp_solar_b", "Prada2013", "lfp", "solar", 16, 100, Wear(0.22, 0.06, 0.15, 0.040), raised_v=0.010),
+    Pack("lco_commuter", "Ai2020", "lco", "commuter", 96, 60, Wear(0.09, 0.07, 0.10, 0.040)),
+    Pack("lfp_commuter_b", "Prada2013", "lfp", "commuter", 96, 105, Wear(0.04, 0.03, 0.00, 0.010),
+         raised_v=0.030, offset_rate=0.005),
+    Pack("nca_ignition", "NCA_Kim2011", "nca", "ignition", 96, 90, Wear(0.08, 0.11, 0.02, 0.030)),
+    Pack("nmc_commuter", "Mohtat2020", "nmc", "commuter", 96, 180, Wear(0.05, 0.00, 0.06, 0.015)),
+    Pack("nca_solar", "OKane2022", "nca", "solar", 14, 230, Wear(0.18, 0.03, 0.09, 0.055)),
+)
+# fmt: on
