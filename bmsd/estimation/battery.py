@@ -1,6 +1,7 @@
 """A pack: a cell model, how many are in series, and the nameplate capacity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,11 +14,22 @@ class Battery:
     series: int
     nominal_ah: float
     end_of_life_soh_pct: float = 80.0
+    empty_v: float | None = None
+    full_v: float | None = None
+    test_c_rate: float | None = None
+    """From the cell's data sheet, where they differ from the model's."""
+
+    @cached_property
+    def cell(self) -> CellModel:
+        """The model with the data sheet's limits."""
+        model, test = self.model, self.model.reference
+        test = replace(test, c_rate=self.test_c_rate or test.c_rate)
+        return replace(model, min_v=self.empty_v or model.min_v, max_v=self.full_v or model.max_v, reference=test)
 
     @property
     def cell_range_v(self) -> tuple[float, float]:
         """What a cell can show, allowing for sag and overshoot."""
-        return 0.85 * self.model.min_v, 1.05 * self.model.max_v
+        return 0.85 * min(self.model.min_v, self.cell.min_v), 1.05 * max(self.model.max_v, self.cell.max_v)
 
     def fits(self, voltage_v: float) -> bool:
         lowest_v, highest_v = self.cell_range_v

@@ -16,17 +16,19 @@ from bmsd.estimation.inputs.blocks import Block, Ticker
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S, Timeline
 from bmsd.estimation.life.tracker import Health, LifeTracker
+from bmsd.estimation.numeric import clamp
 from bmsd.estimation.power.advisor import Advisor, Charge
-from bmsd.estimation.record.lifetime import Record
+from bmsd.estimation.record.lifetime import Counts, Record
 from bmsd.estimation.segments.events import Observation
 from bmsd.estimation.segments.parking import ParkedPeriod, Parking
 from bmsd.estimation.soc.anchors import Anchors
 from bmsd.estimation.soc.display import DisplaySoc
-from bmsd.estimation.soc.filter import SocFilter
+from bmsd.estimation.soc.filter import PackFilter
 from bmsd.estimation.soc.reading import SocReader
 from bmsd.estimation.stored import Stored, from_data, keys, to_data
 from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, Sample, Status
 
+SAMPLED_S, SAMPLING_GAIN = 1.5, 0.7  # above this period, this much of the current's unsteadiness is missed
 CELLS_PAIR_S = 1.5  # how old a pack voltage may be, to be compared with a cell's
 SWITCHED_OFF_S = 3600.0  # long enough for any SOC
 _OK, _new = Status.OK, tuple.__new__  # looking them up is slow, and so is the constructor
@@ -42,7 +44,7 @@ class Estimator(Stored):
         timeline="_timeline",
         temperature_age_s="_sensors.temperature_age_s",
         view="_view",
-        filter="_filter",
+        filter="filter",
         capacity="capacity",
         anchors="_anchors",
         display="_display",
@@ -61,10 +63,10 @@ class Estimator(Stored):
         r0_ohm="_r0_ohm",
         r0_ratio="_r0_ratio",
         unseen_s="_unseen_s",
-        last_c="_last_rate",
+        last_rate="_last_rate",
         discharged="_discharged",
         pending_s="_pending_s",
-        pending_cs="_pending_rate_s",
+        pending_rate_s="_pending_rate_s",
         started="_started",
         settled="_settled",
     )
@@ -72,7 +74,7 @@ class Estimator(Stored):
     __slots__ = (
         *(name for name in STORED.values() if "." not in name),
         *("_battery", "_sensors", "_reader", "_inconsistency", "_current_a", "_net_ah", "_resuming", "_slow_fields"),
-        *("_span", "_soc_per_rate_s", "_usable", "_capacity_ah", "_capacity_sigma_ah", "_wear"),
+        "_wear",
     )
 
     def __init__(self, battery: Battery) -> None:
@@ -80,10 +82,9 @@ class Estimator(Stored):
         self._view = CellView(model.circuit)
         self._timeline, self._sensors = Timeline(), SensorChecks(battery, self._view.solver.r0_v_per_c(0.5, nan))
         self.capacity = CapacityTracker(model)
-        self._take_capacity()
         self._reader = SocReader(model.networks)
-        self._filter = SocFilter(capacity_known=model.nominal_ah is not None)
-        self._anchors = Anchors(model)
+        self.filter = PackFilter(battery)
+        self._anchors = Anchors(battery.cell)
         self._display = DisplaySoc()
         self._parking, self.calendar = Parking(self._parked), CalendarHistory(model)
         self.life, self.record = LifeTracker(model.life, battery.end_of_life_soh_pct / 100), Record()
@@ -95,6 +96,7 @@ class Estimator(Stored):
         self._started = self._settled = self._resuming = False
         self._inconsistency = ""
         self._slow_fields: SlowFields | None = None
+        self._take_capacity()
 
     @classmethod
     def restored(
@@ -109,6 +111,7 @@ class Estimator(Stored):
         if r0_factors:
             estimator._view.resistance.restate(r0_factors)
         estimator.capacity.restored(new_model=bool(r0_factors))
+        estimator.filter.restored(capacity_seen=estimator.capacity.readings > 0)
         estimator._take_capacity()
         estimator.life.restored()
         estimator._resuming = same_clock
@@ -125,11 +128,19 @@ class Estimator(Stored):
     def was_off(self, seconds: float) -> None:
         """How long it was from the snapshot's last sample to the next, once a clock that can be trusted has told."""
         self._parking.was_off(seconds)
+        self.filter.was_off(seconds)
         self.life.was_off(seconds)
         self.record.gap(seconds)
         # Like a gap in a log, it is time in which capacity may have wandered, parked or not.
         self.capacity.expect_fade(0.0, FADE_PER_DAY * sqrt(min(seconds, LONGEST_GAP_S) / DAY_S))
         self._take_capacity()
+
+    def catch_up(self, counts: Counts) -> None:
+        """Straight after `restored`: adds what the record's `counts` had gained after the snapshot was made."""
+        seconds, rate_s = self.record.catch_up(counts)
+        self.filter.count(seconds, rate_s)
+        self.capacity.counted_blind(seconds, rate_s)
+        self._totals, self._slow_fields = self.record.totals(self._battery), None
 
     @property
     def problem(self) -> str:
@@ -190,10 +201,10 @@ class Estimator(Stored):
         self._pending_rate_s += c_rate * step_s
         if cells and sensors.blind_s <= CELLS_PAIR_S:
             self.advisor.cells.add(c_rate, sensors.voltage_v / self._battery.series, *cells)
-        block = self._view.add(step_s, c_rate, cell_v, sensors.temperature_c, self._filter.offset_rate)
+        block = self._view.add(step_s, c_rate, cell_v, sensors.temperature_c, self.filter.summary.offset_rate)
         if not block and sensors.blind_s > BLIND_S and self._pending_s > BLIND_S:
             self._count(0.0)
-            self._filter.coast()
+            self.filter.coast()
         return block
 
     def _switched_off(self) -> None:
@@ -214,30 +225,30 @@ class Estimator(Stored):
         self._discharged += self.record.tick(tick)
         self.life.watch(tick, self._sensors.temperature_c)
         if self.capacity.watchers and self.capacity.watch(tick, self._sensors.temperature_c):
-            self._count(0.0)
-            self._rescale()
+            self._take_capacity()
 
     def _age(self, block: Block, soc: float) -> None:
         capacity, life = self.capacity, self.life
         life.usage.add(block.seconds, self._discharged)
         self._discharged = 0.0
-        if life.due(capacity.readings):
-            life.work(Health(capacity.soh, capacity.sigma, capacity.readings, self._r0_ratio))
-        measured_sigma = self._capacity_sigma_ah / self._capacity_ah if capacity.readings else nan
-        self.record.block(block, soc, self._capacity_ah / self._battery.nominal_ah, measured_sigma, self._r0_ratio)
+        if life.due(readings := capacity.readings if capacity.measured else 0):
+            life.work(Health(capacity.soh, capacity.sigma, readings, self._r0_ratio))
+        self.record.block(block, soc, capacity.soh, capacity.sigma if capacity.measured else nan, self._r0_ratio)
 
     def _count(self, variance: float) -> None:
-        self._filter.count(self._pending_s, self._pending_rate_s, self._soc_per_rate_s, variance)
+        self.filter.count(self._pending_s, self._pending_rate_s, variance)
         self._pending_s = self._pending_rate_s = 0.0
         self._slow_fields = None  # every block and gap begins here
 
     def _parked(self, period: ParkedPeriod) -> None:
-        if self.calendar.add(period, self.capacity):
-            self._rescale()
+        if fade := self.calendar.add(period, self.capacity.soh, self.capacity.sigma):
+            self.filter.expect_fade(*fade)
+            self.capacity.expect_fade(*fade)
+            self._take_capacity()
 
     def _gap(self, seconds: float) -> None:
         self._count(0.0)
-        self._filter.gap(seconds)
+        self.filter.gap(seconds)
         self._display.gap(seconds)
         self.capacity.gap(seconds)
         self._settled = False
@@ -248,75 +259,86 @@ class Estimator(Stored):
             self.advisor.restart()
 
     def _correct(self, time_s: float, block: Block) -> None:
-        battery, view, soc_filter = self._battery, self._view, self._filter
-        # A slow logger may give the current of a moment instead of the interval's mean, unless it holds steady.
-        variance = 0.0
-        if block.period_s > 1.5:
-            wobble_rate = min(unsteadiness_rate(view.history), 3 * abs(block.c_rate - self._last_rate))
-            variance = (0.7 * wobble_rate * (1 - 1.5 / block.period_s) / 3600) ** 2 * block.period_s * block.seconds
-        self._last_rate = block.c_rate
-        self._count(variance / (self._span * self._span))
-        offset_rate = soc_filter.offset_rate
-        reading, circuit, point = self._reader.read(view, block, offset_rate, self._wear, self.capacity.stranded)
-        soc_filter.correct(reading, block.seconds)
-        if event := self._anchors.add(block, soc_filter.offset_rate, view.history.c_rate[1], self.capacity.stranded):
-            soc_filter.anchor(*event)
-        seen = view.observe(block, offset_rate, *(event or point))
-        self._learn_capacity(seen, variance)
-        soc = 1.0 - (self.capacity.full - soc_filter.soc) / self._usable
-        self._parking.add(time_s, seen, soc, circuit.sigma)
+        self._count(self._sampling_variance(block))
+        seen, circuit_sigma = self._learn_cell(block)
+        soc = clamp(1.0 - self.filter.depth / self.capacity.soh, 0.0, 1.0)
+        self.capacity.add(seen, soc)
+        self._take_capacity()
+        self._parking.add(time_s, seen, soc, circuit_sigma)
         self._age(block, soc)
         self._advise(block)
+        self._follow_resistance(block)
+        self._check_consistency()
         self._started = self._settled = True
+
+    def _sampling_variance(self, block: Block) -> float:
+        """A slow logger may give the current of a moment instead of the interval's mean, unless it holds steady."""
+        step_rate, self._last_rate = abs(block.c_rate - self._last_rate), block.c_rate
+        if block.period_s <= SAMPLED_S:
+            return 0.0
+        wobble_rate = SAMPLING_GAIN * min(unsteadiness_rate(self._view.history), 3.0 * step_rate)
+        return (wobble_rate * (1.0 - SAMPLED_S / block.period_s) / 3600.0) ** 2 * block.period_s * block.seconds
+
+    def _learn_cell(self, block: Block) -> tuple[Observation, float]:
+        """Corrects the filter. Returns the block as the capacity methods see it, and the sigma of its voltage's SOC."""
+        view, pack_filter, offset_rate = self._view, self.filter, self.filter.summary.offset_rate
+        reading, circuit, point = self._reader.read(
+            view, block, offset_rate, self._wear, max(pack_filter.empty_soc, 0.0)
+        )
+        pack_filter.correct(block, view.history, reading)
+        if anchor := self._anchors.add(block, pack_filter.summary.offset_rate, view.history.c_rate[1]):
+            pack_filter.anchor(anchor)
+            point = (1.0 - anchor.short if anchor.full else pack_filter.empty_soc), anchor.sigma
+        return view.observe(block, offset_rate, *point), circuit.sigma
+
+    def _take_capacity(self) -> None:
+        capacity, pack_filter, summary = self.capacity, self.filter, self.filter.summary
+        usable = pack_filter.full_soc - pack_filter.empty_soc
+        capacity.follow_curve(summary.capacity, summary.capacity_sigma / summary.capacity, usable)
+        health = capacity.soh / self._battery.model.reference.capacity_share
+        self._wear = Wear.of(health, capacity.sigma) if capacity.readings else UNKNOWN_WEAR
+        self._slow_fields = None
+
+    def _advise(self, block: Block) -> None:
+        pack_filter, soh, depth = self.filter, self.capacity.soh, self.filter.depth
+        charge = Charge(
+            pack_filter.summary.model_soc + (pack_filter.summary.depth - depth) / self.capacity.span,
+            pack_filter.soc_sigma,
+            pack_filter.empty_soc,
+            pack_filter.full_soc,
+            soh - depth,
+            depth,
+            self.capacity.sigma,
+        )
+        self.advisor.add(block, self._view, pack_filter.summary.offset_rate, charge)
+
+    def _follow_resistance(self, block: Block) -> None:
+        battery, view = self._battery, self._view
         model_ohm = view.solver.r0_v_per_c(view.soc, block.temperature_c) * battery.series / battery.nominal_ah
         self._r0_ohm = model_ohm * view.resistance.local_ratio(view.soc, block.temperature_c)
         self._r0_ratio = view.resistance.ageing_ratio()
-        self._sensors.contactors.lowest_ocv_v = view.solver.ocv_v(soc_filter.soc - 2.0 * soc_filter.sigma - 0.02)
+
+    def _check_consistency(self) -> None:
+        lowest_soc = self.filter.summary.model_soc - 2.0 * self.filter.soc_sigma - 0.02
+        self._sensors.contactors.lowest_ocv_v = self._view.solver.ocv_v(lowest_soc)
         self._inconsistency = self._find_inconsistency()
 
     def _find_inconsistency(self) -> str:
         if self._view.resistance.opposed:
             return plausibility.WRONG_SIGN
-        return plausibility.WRONG_COUNT if abs(self._filter.offset_rate) > plausibility.HIGHEST_OFFSET_RATE else ""
-
-    def _advise(self, block: Block) -> None:
-        soc_filter, capacity = self._filter, self.capacity
-        span_sigma = self._capacity_sigma_ah / self._capacity_ah
-        charge = Charge(soc_filter.soc, soc_filter.sigma, capacity.stranded, capacity.full, self._span, span_sigma)
-        self.advisor.add(block, self._view, soc_filter.offset_rate, charge)
-
-    def _learn_capacity(self, seen: Observation, variance: float) -> None:
-        capacity, model = self.capacity, self._battery.model
-        if not capacity.add(seen, variance):
-            return
-        if model.nominal_ah is not None:  # a generic model does not know the resistance of the new cell
-            capacity.stranded = self._view.solver.stranded_soc(model.reference, self._view.resistance.settled_ratio())
-        self._rescale()
-
-    def _rescale(self) -> None:
-        self._filter.rescale(self.capacity.span / self._span, self.capacity.span_sigma)
-        self._take_capacity()
-
-    def _take_capacity(self) -> None:
-        self._span, self._slow_fields = self.capacity.span, None
-        self._soc_per_rate_s = 1 / (3600 * self.capacity.span)
-        self._usable = self.capacity.usable
-        self._capacity_ah = self._battery.nominal_ah * self.capacity.soh
-        self._capacity_sigma_ah = self._capacity_ah * self.capacity.sigma
-        health = self.capacity.soh / self._battery.model.reference.capacity_share
-        self._wear = Wear.of(health, self.capacity.sigma) if isfinite(self.capacity.span_sigma) else UNKNOWN_WEAR
+        far_out = abs(self.filter.summary.offset_rate) > plausibility.HIGHEST_OFFSET_RATE
+        return (
+            plausibility.WRONG_COUNT if far_out or self.filter.contradictions > plausibility.MOST_CONTRADICTIONS else ""
+        )
 
     def _estimate(self, time_s: float, step_s: float, c_rate: float) -> Estimate:
         middle, ok_tail, plain_tail = self._slow_fields or self._make_slow_fields()
         soc_pct = display_pct = nan
         if self._started:
-            soc_filter, pct = self._filter, 100.0 / self._usable
-            moved = (self._pending_rate_s - soc_filter.offset_rate * self._pending_s) * self._soc_per_rate_s
-            soc_pct = 100.0 - pct * (self.capacity.full - soc_filter.soc - moved * (1.0 + soc_filter.gain))
-            soc_pct = 0.0 if soc_pct < 0.0 else 100.0 if soc_pct > 100.0 else soc_pct
-            display_pct = self._display.follow(
-                soc_pct, step_s, pct * c_rate * step_s * self._soc_per_rate_s, self._settled
-            )
+            pct_per_rate_s = 100.0 / 3600.0 / self.capacity.soh
+            moved_rate_s = self._pending_rate_s - self.filter.summary.offset_rate * self._pending_s
+            soc_pct = clamp(100.0 - pct_per_rate_s * (3600.0 * self.filter.depth - moved_rate_s), 0.0, 100.0)
+            display_pct = self._display.follow(soc_pct, step_s, pct_per_rate_s * c_rate * step_s, self._settled)
         sensors, tail = self._sensors, plain_tail
         problem = sensors.problem or self._inconsistency
         if self._settled and not problem:
@@ -333,12 +355,13 @@ class Estimator(Stored):
         nominal_ah, forecast = self._battery.nominal_ah, self.life.forecast
         sigma_pct = offset_a = nan
         if self._started:
-            sigma_pct, offset_a = 100.0 / self._usable * self._filter.sigma, self._filter.offset_rate * nominal_ah
-        health = (self._capacity_ah, self._capacity_sigma_ah, 100.0 * self._capacity_ah / nominal_ah, self._r0_ohm)
+            sigma_pct, offset_a = 100.0 * self.filter.soc_sigma, self.filter.summary.offset_rate * nominal_ah
+        soh, measured = self.capacity.soh, (float(self.capacity.measured),)
+        health = (nominal_ah * soh, nominal_ah * soh * self.capacity.sigma, 100.0 * soh, self._r0_ohm)
         late = (offset_a, self._r0_ratio, forecast.days, forecast.fast)
         self._slow_fields = (
             (sigma_pct, *health, forecast.cycles, forecast.low_cycles, forecast.high_cycles),
-            late + self.advisor.advice + self._totals,
-            late + NO_ADVICE + self._totals,
+            late + self.advisor.advice + self._totals + measured,
+            late + NO_ADVICE + self._totals + measured,
         )
         return self._slow_fields

@@ -71,6 +71,7 @@ class Estimate(NamedTuple):
     discharged_ah: float = nan
     charged_wh: float = nan
     discharged_wh: float = nan
+    soh_measured: float = nan
 
 
 ADVICE_FIELDS = Estimate._fields[Estimate._fields.index("energy_wh") : Estimate._fields.index("cycles")]

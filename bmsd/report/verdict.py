@@ -62,7 +62,7 @@ def _charge(recording: Recording) -> Card:
 
 def _health(recording: Recording) -> Card:
     last, battery, capacity = recording.last, recording.battery, recording.estimator.capacity
-    if not isfinite(capacity.span_sigma):
+    if not capacity.measured:
         detail = "It takes a long discharge or charge, and then the opposite or two hours of rest."
         detail += f" {amount(last.capacity_ah)} Ah is assumed."
         return Card("Health", "Not measured", detail, "unknown")

@@ -87,9 +87,10 @@ def soc_errors(model: CellModel, cycles: list[CellLog]) -> Floats:
             if block := view.add(step_s, c_rate, cell_v, temperature_c, 0.0):
                 capacity = estimator.capacity
                 wear = Wear.of(capacity.soh / model.reference.capacity_share, capacity.sigma)
-                reading = reader.read(view, block, 0.0, wear, capacity.stranded)[0]
+                stranded = max(estimator.filter.empty_soc, 0.0)
+                reading, circuit, _ = reader.read(view, block, 0.0, wear, stranded)
                 if n >= LEARNING_CYCLES and 0 <= soc <= 1:
-                    read = (reading.soc - capacity.stranded) / capacity.usable
+                    read = ((reading or circuit).soc - stranded) / (1 - stranded)
                     rows.append((c_rate, 100 * (read - soc), estimate.soc_pct - 100 * soc))
     return np.array(rows)
 

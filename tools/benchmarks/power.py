@@ -14,7 +14,7 @@ from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.power.pulse_power import PULSE_RATES, PULSES_S
-from bmsd.estimation.soc.anchors import FULL_TAPER_C
+from bmsd.estimation.soc.anchors import FULL_TAPER_RATE
 from bmsd.estimation.types import Sample
 from bmsd.io.models.store import load_model
 
@@ -106,7 +106,7 @@ def drives(data: Path, split: str) -> None:
 
 def charge_errors(battery: Battery, log: Floats) -> list[float]:
     """In minutes: the charge's length, the RMSE, and that of the charge missing over the present current."""
-    log = log[: np.flatnonzero(log[:, 1] > FULL_TAPER_C * battery.nominal_ah)[-1] + 1]
+    log = log[: np.flatnonzero(log[:, 1] > FULL_TAPER_RATE * battery.nominal_ah)[-1] + 1]
     full_s, soc_pct, capacity_ah = replayed(battery, log, "time_to_full_s", "soc_pct", "capacity_ah")
     known = np.isfinite(full_s)
     left_s, plain_s = log[-1, 0] - log[known, 0], (36 * (100 - soc_pct) * capacity_ah)[known] / log[known, 1]

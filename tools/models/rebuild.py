@@ -11,54 +11,22 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # sums in a fixed order, so that a rebuild repeats
 
-import numpy as np
 
-from bmsd.estimation.cell.parameters import ReferenceTest
 from bmsd.estimation.model import CellModel
 from bmsd.io.models.store import load_model
 from bmsd.io.models.writer import save_model
 from bmsd.training.capacity.calendar.fit import fit_calendar, fit_table
 from bmsd.training.capacity.calendar.storage_table import read_storage
 from bmsd.training.card import card
-from bmsd.training.cell.circuit_fit import fit_circuit
 from bmsd.training.inputs.aged_cells import aged_cells
 from bmsd.training.inputs.folder import read_folder
-from bmsd.training.inputs.labels import Limits, label
 from bmsd.training.job import Job
 from bmsd.training.life import fit_life
 from bmsd.training.train import train
-from tools.models.sources import CURVES, GENERIC, GENERIC_SIGMA_SHARE, GENERIC_SIGMA_V, STORAGE, TRAINED, Curve, Source
+from tools.models.generic import KINDS, generic, generic_card
+from tools.models.sources import STORAGE, TRAINED
 
 ROOT = Path(__file__).resolve().parents[2]
-GRAPHITE_HYSTERESIS_V = 0.01
-
-
-def generic(name: str, source: Source, data: Path) -> CellModel:
-    logs, _ = read_folder(data / source.folder / "train", source.nominal_ah, 1, source.max_v)
-    logs, reference, min_v = label(logs, Limits(source.max_v))
-    if not reference:
-        raise SystemExit(f"{source.folder} has no full discharge")
-    circuit = fit_circuit(logs)
-    sigma_v = max(GENERIC_SIGMA_V[name], circuit.sigma_v)
-    circuit = replace(circuit, sigma_v=sigma_v, sigma_share=GENERIC_SIGMA_SHARE)
-    # The user's nameplate is all that is known of the capacity.
-    reference = ReferenceTest(0.5, 25.0, 1.0)
-    return CellModel(name, name, None, min(min_v, 3.0), source.max_v, reference, circuit)
-
-
-def with_curve(model: CellModel, curve: Curve) -> CellModel:
-    terms_v = model.circuit.terms_v.copy()
-    terms_v[:, 0] = np.minimum(terms_v[:, 0], GRAPHITE_HYSTERESIS_V)
-    ocv_v = np.interp(model.circuit.ocv_soc, curve.soc, curve.cell_v)
-    return replace(model, min_v=3.0, circuit=replace(model.circuit, ocv_v=ocv_v, terms_v=terms_v))
-
-
-def generic_card(model: CellModel, credit: str) -> str:
-    return (
-        f"# {model.name}\n\nA generic {model.name.upper()} cell, {model.min_v:g} to {model.max_v:g} V: "
-        "a circuit with wide error bars and no SOC networks.\nIt needs `battery.nominal_ah`, and scales its "
-        f"resistances to those that it measures.\n\nSource: {credit}\n"
-    )
 
 
 def with_calendar(model: CellModel, text: str, data: Path) -> tuple[CellModel, str]:
@@ -100,10 +68,8 @@ def rebuild(name: str, data: Path) -> None:
         outcome = train(job, *read_folder(data / source.folder / "train", source.nominal_ah, 1, source.max_v))
         model, text = outcome.model, card(outcome, source.credit)
     else:
-        model, credit = generic(name, GENERIC[name], data), GENERIC[name].credit
-        if curve := CURVES.get(name):
-            model, credit = with_curve(model, curve), f"{curve.credit}\nResistances: {credit}"
-        text = generic_card(model, credit)
+        model = generic(name, data)
+        text = generic_card(model)
         if name in STORAGE:
             model, text = with_calendar(model, text, data)
     save_model(model, text, ROOT / "models" / name)
@@ -111,7 +77,7 @@ def rebuild(name: str, data: Path) -> None:
 
 
 def main() -> None:
-    names = [*GENERIC, *TRAINED]  # in this order: each may start from those before it
+    names = [*KINDS, *TRAINED]  # in this order: each may start from those before it
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(names)}")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")

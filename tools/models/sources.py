@@ -75,7 +75,6 @@ TRAINED = {
     "nasa_18650": NASA_18650,
     "tongji_nca": TONGJI,
 }
-GENERIC = {"nmc": LG, "nca": PANASONIC, "lfp": A123, "lco": NASA_RW, "lmo": LG}
 STORAGE = {
     "nmc": (
         "tables/denso_nmc_storage.csv",
@@ -87,10 +86,6 @@ STORAGE = {
     ),
 }
 
-# Another maker's cell of the same chemistry: its OCV differs by this much, and its overpotential by this share.
-GENERIC_SIGMA_V = {"nmc": 0.025, "nca": 0.025, "lco": 0.02, "lmo": 0.025, "lfp": 0.012}
-GENERIC_SIGMA_SHARE = 0.3
-
 
 class Curve(NamedTuple):
     """A published OCV curve, for a chemistry whose usual cell is not among the measured ones."""
@@ -101,22 +96,11 @@ class Curve(NamedTuple):
 
 
 # fmt: off
-CURVES = {
-    # The measured NMC cell has a high-nickel cathode and silicon in its anode, unlike most packs that are reused.
-    "nmc": Curve(
-        (-0.08, 0.0, 0.01, 0.02, 0.04, 0.06, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.55, 0.6, 0.7, 0.8, 0.9, 1.0, 1.05),
-        (2.4, 3.0, 3.175, 3.277, 3.395, 3.452, 3.491, 3.521, 3.561, 3.598, 3.619, 3.652, 3.694, 3.723, 3.765,
-         3.849, 3.947, 4.062, 4.19, 4.259),
-        "The OCV is the mean of two pouch cells with graphite anodes, worked out from published electrode curves:\n"
-        "NMC532 by Mohtat et al. (2020), as in PyBaMM's set Mohtat2020, and NMC111 by About:Energy (2022), as in the\n"
-        "Faraday Institution's BPX example. A high-nickel cell is nearer to `nca`.",
-    ),
-    "lmo": Curve(
-        (-0.08, 0.0, 0.02, 0.04, 0.075, 0.11, 0.19, 0.29, 0.40, 0.50, 0.60, 0.70, 0.75, 0.83, 0.9, 1.0, 1.05),
-        (2.5, 3.18, 3.33, 3.46, 3.61, 3.675, 3.745, 3.812, 3.869, 3.914, 3.956, 3.996, 4.018, 4.06, 4.09, 4.185, 4.24),
-        "The OCV is approximate: a 1C discharge of a 2013 Nissan Leaf cell (LMO with nickel oxide) published as\n"
-        "batterysim/nissan-leaf-data, doi:10.5281/zenodo.2580327, raised by the 0.125 V that its charge and discharge\n"
-        "curves imply, and extended by judgement above 83 % and below 2 %.",
-    ),
-}
+PUBLISHED_NMC = Curve(
+    (0.0, 0.01, 0.02, 0.04, 0.06, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.55, 0.6, 0.7, 0.8, 0.9, 1.0),
+    (3.0, 3.175, 3.277, 3.395, 3.452, 3.491, 3.521, 3.561, 3.598, 3.619, 3.652, 3.694, 3.723, 3.765, 3.849, 3.947,
+     4.062, 4.19),
+    "The mean of two pouch cells, worked out from published electrode curves: NMC532 by Mohtat et al. (2020), as in "
+    "PyBaMM's set Mohtat2020, and NMC111 by About:Energy (2022), as in the Faraday Institution's BPX example.",
+)
 # fmt: on

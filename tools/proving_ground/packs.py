@@ -1,6 +1,7 @@
 """The simulated packs: what each is made of, how it has worn and how it is used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from random import Random
 from typing import Literal
 
 
@@ -41,7 +42,7 @@ class Pack:
 
 
 # fmt: off
-PACKS = (
+_CHOSEN = (
     Pack("lfp_commuter_a", "Prada2013", "lfp", "commuter", 96, 160, Wear(0.12, 0.04, 0.07, 0.025),
          raised_v=0.020, hysteresis_v=0.012),
     Pack("nca_commuter", "Chen2020", "nca", "commuter", 96, 200, Wear(0.11, 0.05, 0.03, 0.035), deep_run=True),
@@ -60,3 +61,18 @@ PACKS = (
     Pack("nca_solar", "OKane2022", "nca", "solar", 14, 230, Wear(0.18, 0.03, 0.09, 0.055)),
 )
 # fmt: on
+
+
+def _drawn(number: int) -> Pack:
+    """One of the chosen kinds of cell, with its wear and its use drawn at random."""
+    random, kind = Random(number), _CHOSEN[number % len(_CHOSEN)]
+    lithium = random.uniform(0.03, 0.22)
+    positive, negative = (random.uniform(0.0, lithium) for _ in range(2))
+    wear = Wear(lithium, positive, negative, random.uniform(0.0, 0.25 * lithium))
+    use = random.choice([pack.use for pack in _CHOSEN])
+    series = random.choice([pack.series for pack in _CHOSEN if pack.use == use])
+    name = f"{kind.model}_{use}_{number}"
+    return replace(kind, name=name, use=use, series=series, wear=wear, offset_rate=None, deep_run=False)
+
+
+PACKS = (*_CHOSEN, *map(_drawn, range(2 * len(_CHOSEN))))

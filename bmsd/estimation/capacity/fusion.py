@@ -7,8 +7,8 @@ import numpy as np
 
 from bmsd.estimation.capacity import registry
 from bmsd.estimation.capacity.interface import Capacity
+from bmsd.estimation.constants import STANDING_RATE
 from bmsd.estimation.numeric import Floats
-from bmsd.estimation.soc.filter import STANDING_RATE
 from bmsd.estimation.stored import Stored, keys
 
 CAPACITY, OFFSET, FIRST_BIAS = range(3)
@@ -26,7 +26,7 @@ STEP_READINGS = 3
 class Fusion(Stored):
     """The states: the log of capacity; then, each in its own sigmas, the sensor's offset, the biases and the trend."""
 
-    STORED = keys(state="_state", covariance="_covariance", rejected="_rejected", legs="readings")
+    STORED = keys(state="_state", covariance="_covariance", rejected="_rejected", readings="readings")
 
     def __init__(self, soh: float, sigma: float) -> None:
         self._state = np.r_[log(soh), np.zeros(STATES - 1)]

@@ -1,25 +1,29 @@
-"""Hands each half-cycle and tick to the methods, and their readings to the fusion."""
+"""The pack's capacity: that of its learned curve, weighed against the readings of a trained model's methods."""
 
-from math import hypot, inf, log, nan
+from math import exp, hypot, inf, log, nan, sqrt
 from typing import NamedTuple
 
+from bmsd.estimation.capacity.coverage import Coverage, NextStep
 from bmsd.estimation.capacity.fusion import Fusion
 from bmsd.estimation.capacity.interface import Abstention, Capacity, Method, Watcher
 from bmsd.estimation.capacity.registry import methods
+from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.inputs.blocks import Ticker
 from bmsd.estimation.model import CellModel
 from bmsd.estimation.segments.events import Observation
 from bmsd.estimation.segments.half_cycles import HalfCycle, HalfCycleTracker
 from bmsd.estimation.stored import Stored, keys
 
-# Used packs are often well short of their nameplate. With a generic model the nameplate itself may be a guess.
-TRAINED_PRIOR_SIGMA, GENERIC_PRIOR_SIGMA = 0.15, 0.25
+PRIOR_SIGMA = 0.15  # used packs are often well short of their nameplate
 SAME_CHARGE_CYCLES = 3.0
 NO_READING = (nan, nan, nan, nan)
-CALM_RATE, FULL_S = 0.06, 120.0
 POSSIBLE_SOHS = (0.15, 2.5)
-# Every method leans on the new cell's curves, which shift as it wears. No number of readings removes that.
-SIGMA_PER_FADE, SIGMA_PER_STRANDED = 0.06, 0.3
+SIGMA_PER_FADE = 0.06  # the methods lean on the new cell's curves, and no number of readings removes that
+# Until this much of the range has been seen, the curve's capacity is partly its prior, however sure that is.
+FULL_COVERAGE, UNSEEN_SIGMA = 0.6, 0.1
+MEASURED_SIGMA = 0.05
+LEAST_TRAVEL = 0.2  # of a half-cycle, to count as a reading of the curve
+CURVE = "counting"  # the name under which the curve's capacity stands among the methods
 
 
 class Verdict(NamedTuple):
@@ -33,17 +37,14 @@ class Verdict(NamedTuple):
 
 
 class CapacityTracker(Stored):
-    """`span` is the charge that a unit of the model's SOC holds, in nominal capacities.
-
-    Resistance that has grown ends the reference test early, at the SOC `stranded`; capacity is what lies above it.
-    A generic model cannot know how high this pack is charged, so `full` rises to the highest SOC seen at rest.
-    """
+    """`soh` is capacity over the nameplate's, and `sigma` is relative to it."""
 
     STORED = keys(
-        legs="half_cycles",
+        half_cycles="half_cycles",
+        coverage="coverage",
+        curve="_curve",
+        usable="_usable",
         fusion="_fusion",
-        stranded="stranded",
-        full="full",
         verdicts="verdicts",
         days="_days",
         watchers="watchers",
@@ -52,7 +53,7 @@ class CapacityTracker(Stored):
     )
 
     def __init__(self, model: CellModel) -> None:
-        self._new_span = None if model.nominal_ah is None else model.reference.capacity_share
+        self._new_soh = model.reference.capacity_share
         self._methods: dict[str, Method] = {}
         self.watchers: dict[str, Watcher] = {}
         for name, entry in methods().items():
@@ -63,85 +64,66 @@ class CapacityTracker(Stored):
         self._open = dict.fromkeys(self.watchers, NO_READING)  # the readings that are not final
         self._cycles_since = dict.fromkeys(self.watchers, 0.0)
         self._change_per_cycle = model.charge.change_per_cycle if model.charge else 0.0
-        self.half_cycles = HalfCycleTracker()
-        self._prior = model.reference.capacity_share, TRAINED_PRIOR_SIGMA if self._new_span else GENERIC_PRIOR_SIGMA
-        self._fusion = self._shown = Fusion(*self._prior)
-        self.stranded, self.full, self._days = 0.0, 1.0, 0.0
-        self._learns_full = model.nominal_ah is None and model.chemistry != "lfp"  # LFP has nothing above full
-        self.verdicts = {name: Verdict("no charge or discharge yet") for name in (*self._methods, *self.watchers)}
+        self.half_cycles, self.coverage = HalfCycleTracker(), Coverage()
+        self._fusion = Fusion(self._new_soh, PRIOR_SIGMA)
+        self._curve, self._usable, self._days = (self._new_soh, PRIOR_SIGMA), 1.0, 0.0
+        names = (CURVE, *self._methods, *self.watchers)
+        self.verdicts = dict.fromkeys(names, Verdict("no charge or discharge yet"))
+        self.show()
 
     @property
     def span(self) -> float:
-        return self._shown.soh
+        """The charge that a unit of the model's SOC holds."""
+        return self.soh / self._usable
 
     @property
-    def usable(self) -> float:
-        return self.full - self.stranded
-
-    @property
-    def soh(self) -> float:
-        return self.span * self.usable
-
-    @property
-    def sigma(self) -> float:
-        """Relative to `soh`."""
-        return hypot(self._shown.sigma, SIGMA_PER_FADE * self._fade, SIGMA_PER_STRANDED * self.stranded)
-
-    @property
-    def _fade(self) -> float:
-        return abs(1 - self.span / self._new_span) if self._new_span else 0.0
-
-    @property
-    def span_sigma(self) -> float:
-        """NaN until a method has spoken."""
-        return self._shown.sigma if self._shown.readings else nan
+    def measured(self) -> bool:
+        """If not, capacity still rests largely on what is usual for a used pack."""
+        return self.sigma <= MEASURED_SIGMA
 
     @property
     def readings(self) -> int:
-        """How many have been fused for good."""
-        return self._fusion.readings
+        """How many are final."""
+        return self._fusion.readings + self.verdicts[CURVE].readings
+
+    @property
+    def next_step(self) -> NextStep:
+        return self.coverage.next_step
 
     def restored(self, new_model: bool) -> None:
-        """State from another model may hold an end that this one would never update. Capacity stays as it was."""
-        usable = self.usable
-        self.full = self.full if self._learns_full else 1.0
-        self.stranded = self.stranded if self._new_span else 0.0
-        if new_model and self.readings:
-            self._fusion.shift(-log(usable / self.usable), 0.0)
-        elif new_model:  # it was only the old model's guess
-            self._fusion = Fusion(*self._prior)
-        self._show()
+        if new_model and not self._fusion.readings:  # it was only the old model's guess
+            self._fusion = Fusion(self._new_soh, PRIOR_SIGMA)
+        self.show()
+
+    def follow_curve(self, soh: float, sigma: float, usable: float) -> None:
+        """`usable` is how much of the model's SOC lies between full and the end of the capacity test."""
+        self._curve, self._usable = (soh, sigma), usable
+        self._weigh_curve()
 
     def expect_fade(self, fade: float, sigma: float) -> None:
         """Both are relative to capacity."""
         self._fusion.shift(fade, sigma)
-        self._show()
+        self.show()
 
     def gap(self, seconds: float) -> None:
         for name, watcher in self.watchers.items():
             watcher.gap()
             self._close(name)
         self.half_cycles.gap(seconds)
-        self._days += min(seconds / 86400, 3650.0)
+        self._days += min(seconds / DAY_S, 3650.0)
 
     def counted_blind(self, seconds: float, charge_rate_s: float) -> None:
         """Charge that moved with no voltage to go with it."""
         self.gap(0.0)
         self.half_cycles.counted_blind(seconds, charge_rate_s)
 
-    def add(self, seen: Observation, variance: float) -> bool:
-        """True when capacity may have changed."""
-        block, full = seen.block, self.full
-        if (
-            self._learns_full
-            and seen.soc > full
-            and max(abs(block.c_rate) + block.spread_rate, seen.recent_rate) < CALM_RATE
-        ):
-            self.full += (seen.soc - full) * min(block.seconds / FULL_S, 0.2)
-        self._days += seen.block.seconds / 86400.0
-        if half_cycle := self.half_cycles.add(seen, variance):
+    def add(self, seen: Observation, soc: float) -> None:
+        block = seen.block
+        self._days += block.seconds / DAY_S
+        if not seen.resting:
+            self.coverage.add(soc, abs(block.c_rate) * block.seconds / 3600.0 / self.soh)
+        if half_cycle := self.half_cycles.add(seen):
             self._weigh(half_cycle)
-        return half_cycle is not None or self.full != full
 
     def watch(self, tick: Ticker, temperature_c: float) -> bool:
         """True when capacity may have changed."""
@@ -161,7 +143,7 @@ class CapacityTracker(Stored):
             self._age(max(reading.cycles - self._cycles_since[name], 0.0))
         if reading and reading.final:
             self._close(name)
-        self._show()
+        self.show()
         return True
 
     def _close(self, name: str) -> None:
@@ -169,11 +151,29 @@ class CapacityTracker(Stored):
             self._fuse(self._fusion, {name: Capacity(*self._open[name])})
             self._open[name], self._cycles_since[name] = NO_READING, 0.0
 
-    def _show(self) -> None:
+    def show(self) -> None:
+        """Works out `soh` and `sigma` from what is stored."""
         self._shown = self._fusion.copy()
         for name, reading in self._open.items():
             if reading[0] > 0:
                 self._fuse(self._shown, {name: Capacity(*reading)})
+        self._weigh_curve()
+
+    def _weigh_curve(self) -> None:
+        (soh, sigma), shown = self._curve, self._shown
+        sigma = max(sigma, UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE))
+        if shown.readings:
+            # Both have seen the same use, so together they are no surer than the better, and that one should lead.
+            methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * self._fade)
+            weight = sigma**4 / (sigma**4 + methods_sigma**4)
+            apart = log(shown.soh / soh)
+            soh *= exp(weight * apart)
+            sigma = sqrt(weight * methods_sigma**2 + (1.0 - weight) * (sigma**2 + weight * apart**2))
+        self.soh, self.sigma = soh, sigma
+
+    @property
+    def _fade(self) -> float:
+        return abs(1 - self._shown.soh / self._new_soh)
 
     def _age(self, cycles: float) -> None:
         self._fusion.age(cycles, self._days, self._change_per_cycle)
@@ -183,17 +183,19 @@ class CapacityTracker(Stored):
 
     def _weigh(self, half_cycle: HalfCycle) -> None:
         self._age(half_cycle.travel / 2)
+        if half_cycle.travel >= LEAST_TRAVEL:
+            self.verdicts[CURVE] = Verdict("used", self.verdicts[CURVE].readings + 1, *self._curve, 0.0)
         if half_cycle.stood:
             self._fusion.rule_out_offset()
         readings = {
             name: reading
             for name, method in self._methods.items()
-            if (reading := self._note(name, method.estimate(half_cycle, self.usable), half_cycle.guessed, False))
+            if (reading := self._note(name, method.estimate(half_cycle, self._usable), half_cycle.guessed, False))
         }
         if readings:
             taken = not half_cycle.discharge and self._cycles_since.get("charge", inf) < SAME_CHARGE_CYCLES
             self._fuse(self._fusion, readings, self.verdicts["charge"].sigma if taken else inf)
-        self._show()
+        self.show()
 
     def _note(self, name: str, said: Capacity | Abstention, guessed: float, revised: bool) -> Capacity | None:
         """Keeps the verdict, and returns a reading in the fusion's terms."""
@@ -205,7 +207,7 @@ class CapacityTracker(Stored):
             return None
         bias = hypot(said.bias, guessed, said.bias_per_fade * self._fade)
         self.verdicts[name] = Verdict("used", before.readings + (not revised), said.soh, said.sigma, bias)
-        return said._replace(soh=said.soh / self.usable, bias=bias)
+        return said._replace(bias=bias)
 
     def _fuse(self, fusion: Fusion, readings: dict[str, Capacity], taken_sigma: float = inf) -> None:
         for name in fusion.add(readings, taken_sigma if taken_sigma > 0 else inf):

@@ -3,15 +3,15 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import asinh, exp, hypot, inf, nan, sqrt
+from math import hypot, inf, nan, sqrt
 from operator import mul
 
 import numpy as np
 
 from bmsd.estimation.cell.history import History
-from bmsd.estimation.cell.parameters import RC_TAUS_S, TERMS, Circuit, ReferenceTest
+from bmsd.estimation.cell.parameters import RC_TAUS_S, TERMS, Circuit
 from bmsd.estimation.constants import ROOM_C
-from bmsd.estimation.inputs.blocks import EXCHANGE_RATE, Block
+from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.numeric import Floats, as_floats, clamp, filler
 
 _running_max = np.maximum.accumulate
@@ -38,7 +38,7 @@ class CircuitSolver:
         self._circuit = circuit
         self._temperatures_c: list[float] = circuit.temperature_c.tolist()
         self._socs: list[float] = circuit.soc.tolist()
-        self._ocv_socs: list[float] = circuit.ocv_soc.tolist()
+        self.ocv_socs: list[float] = circuit.ocv_soc.tolist()
         self._ocv_v: list[float] = circuit.ocv_v.tolist()
         self._r0: list[list[float]] = circuit.r0_v_per_c.tolist()
         # On the OCV's own knots, one product gives the terminal voltage at every SOC.
@@ -75,25 +75,14 @@ class CircuitSolver:
         return colder + warm * (warmer - colder)
 
     def ocv_v(self, soc: float) -> float:
-        n, fraction = locate(self._ocv_socs, soc)
+        n, fraction = locate(self.ocv_socs, soc)
         return self._ocv_v[n] + fraction * (self._ocv_v[n + 1] - self._ocv_v[n])
 
     def rested_soc(self, ocv_v: float) -> float:
         return float(np.interp(ocv_v, self._circuit.ocv_v, self._circuit.ocv_soc))
 
-    def stranded_soc(self, test: ReferenceTest, resistance_ratio: float) -> float:
-        """The SOC at which the reference test meets its cut-off, once resistance has grown by this ratio."""
-        hysteresis_v, *per_load_v = self.terms_v(test.temperature_c)
-        hours = 1 / test.c_rate
-        loads = [test.c_rate, asinh(test.c_rate / EXCHANGE_RATE)]
-        loads += [test.c_rate * (1 - exp(-3600 * hours / tau_s)) for tau_s in RC_TAUS_S]
-        rested_v, drop_v = self._circuit.ocv_v - hysteresis_v, np.dot(loads, per_load_v)
-        cut_off_v = float(np.interp(0.0, self._circuit.ocv_soc, rested_v - drop_v))
-        curve_v = np.minimum.accumulate((rested_v - resistance_ratio * drop_v)[::-1])[::-1]
-        return min(max(self._invert(curve_v.tolist(), cut_off_v), 0.0), 0.5)
-
     def branches_v_per_c(self, soc: float, temperature_c: float) -> Floats:
-        return self.terms_v(temperature_c)[-len(RC_TAUS_S) :, locate(self._ocv_socs, soc)[0]]
+        return self.terms_v(temperature_c)[-len(RC_TAUS_S) :, locate(self.ocv_socs, soc)[0]]
 
     def read(self, block: Block, history: History, offset_rate: float, resistance_ratio: float) -> CircuitReading:
         circuit, table, cell_v = self._circuit, self.terms_v(block.temperature_c), block.cell_v
@@ -102,7 +91,7 @@ class CircuitSolver:
         # A resistance that rises faster than the OCV could fold the curve; keep it invertible.
         _running_max(circuit.ocv_v + self._terms.dot(table), 0, None, self._curve_v)
         soc = self._invert(self._curve, cell_v)
-        per_term_v = table[:, locate(self._ocv_socs, soc)[0]].tolist()
+        per_term_v = table[:, locate(self.ocv_socs, soc)[0]].tolist()
         hysteresis_v, series_v, transfer_v, first_v, second_v, third_v, fourth_v = per_term_v
         _, *parts_v = map(mul, terms, per_term_v)
 
@@ -128,7 +117,7 @@ class CircuitSolver:
         return CircuitReading(soc, sigma, sum(parts_v), fast_v_per_c)
 
     def _invert(self, curve_v: Sequence[float], cell_v: float) -> float:
-        socs, n = self._ocv_socs, bisect_right(curve_v, cell_v)
+        socs, n = self.ocv_socs, bisect_right(curve_v, cell_v)
         if n == len(socs):
             return socs[-1] if cell_v == cell_v else nan
         if cell_v <= curve_v[0]:

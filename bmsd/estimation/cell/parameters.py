@@ -10,6 +10,15 @@ TERMS = ("hysteresis", "series", "charge_transfer", *(f"rc_{tau_s:.0f}s" for tau
 
 
 @dataclass(frozen=True, eq=False)
+class Library:
+    """The measured cells that a generic model stands for."""
+
+    weights: Floats
+    ocv_v: Floats
+    """Indexed [cell, OCV knot]."""
+
+
+@dataclass(frozen=True, eq=False)
 class Circuit:
     ocv_soc: Floats
     ocv_v: Floats
@@ -24,6 +33,7 @@ class Circuit:
     sigma_v: float
     sigma_share: float
     """The circuit's error is `sigma_v` at rest and grows by this fraction of the overpotential."""
+    library: Library | None = None
 
 
 @dataclass(frozen=True)

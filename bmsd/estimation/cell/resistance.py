@@ -125,10 +125,6 @@ class ResistanceTracker(Stored):
         ratio = self._bins[row][column].towards(self.recent.value, 3.0)
         return ratio if ratio > 0 else nan
 
-    def settled_ratio(self) -> float:
-        """The ageing ratio, held at 1 until there is good evidence."""
-        return max(self._ageing.towards(1.0, RECENT_EVIDENCE), 1.0)
-
     @property
     def opposed(self) -> bool:
         """Whether voltage clearly moves against the current, as when its sign is reversed."""

@@ -7,6 +7,7 @@ from bmsd.estimation.stored import Stored, keys
 
 DRAINED_V = 0.08
 HIGHEST_OFFSET_RATE = 0.2
+MOST_CONTRADICTIONS = 1.8  # the count has been lost three times in short order
 SWING_V, STUCK_SWINGS, SWINGS_LAST_S = 0.03, 5, 300.0
 
 NO_VOLTAGE = "there is no valid voltage to correct the count of charge"

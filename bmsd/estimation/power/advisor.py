@@ -1,6 +1,6 @@
 """Advice for a driver and a motor controller: energy, time and power left. It protects nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, inf, nan
 
 from bmsd.estimation.battery import Battery
@@ -16,26 +16,42 @@ from bmsd.estimation.types import NO_ADVICE
 
 FRESH_S, FRESH_SOC = 120.0, 0.04  # within these, the last discharge that was worked out is only extended
 LEAST_V_PER_SOC = 0.5  # on a plateau, a few millivolts would pass for much charge
+NEAR_END_SOC = 0.01  # within this of an end, the mean span serves
 SIGMA_SOC, SIGMA_PER_EARLY_END = 0.02, 0.5
 
 
 @dataclass(slots=True)
 class Charge:
-    """On the circuit's scale of SOC, which spans `span` nominal capacities, known to the share `span_sigma`."""
+    """The first four are on the circuit's scale of SOC. The next two are in nameplate capacities."""
 
     soc: float
     sigma: float
     empty: float
     full: float
-    span: float
-    span_sigma: float
+    left: float
+    drawn: float
+    capacity_sigma: float
+    """Relative."""
+
+    @property
+    def span_down(self) -> float:
+        """The charge in a unit of that SOC, from here to empty. The pack's own curve makes it differ along the way."""
+        return self._span(self.left, self.soc - self.empty)
+
+    @property
+    def span_up(self) -> float:
+        return self._span(self.drawn, self.full - self.soc)
+
+    def _span(self, charge: float, socs: float) -> float:
+        mean = (self.left + self.drawn) / (self.full - self.empty)
+        return (max(charge, 0.0) + NEAR_END_SOC * mean) / (max(socs, 0.0) + NEAR_END_SOC)
 
 
 class Advisor(Stored):
     STORED = keys(advice="advice", cells="cells", use="_use", discharge="_discharge", age_s="_age_s")
 
     def __init__(self, battery: Battery) -> None:
-        self._battery, self._pulses = battery, PulsePower(battery.model)
+        self._battery, self._pulses = battery, PulsePower(battery.cell)
         self.advice = NO_ADVICE
         """The values of ADVICE_FIELDS."""
         self._use = RecentUse()
@@ -53,24 +69,28 @@ class Advisor(Stored):
         cells.end_block(block.seconds)
         terms, table_v = view.history.terms(block, offset_rate), view.solver.terms_v(block.temperature_c)
         r0_v_per_c = view.solver.r0_v_per_c(charge.soc, block.temperature_c)
-        cell = self._cell = CellState(charge.soc, charge.span, block.cell_v, terms, table_v, r0_v_per_c, view.ratio())
+        cell = self._cell = CellState(
+            charge.soc, charge.span_down, block.cell_v, terms, table_v, r0_v_per_c, view.ratio()
+        )
         watts = battery.series * battery.nominal_ah
 
         self._age_s += block.seconds
         if self._age_s > FRESH_S or not abs(cell.soc - self._discharge.soc) < FRESH_SOC:
             lowest_soc = charge.empty + self._soc_apart(view, cell.soc, -cells.low.margin.rest_v)
-            self._discharge, self._age_s = discharge(battery.model, cell, use.load_rate, lowest_soc), 0.0
+            self._discharge, self._age_s = discharge(battery.cell, cell, use.load_rate, lowest_soc), 0.0
         soc, end_soc, energy_v, top_v = self._discharge
         left = clamp(cell.soc - end_soc, 0.0, inf)
         energy_wh = watts * cell.span * clamp(energy_v + (cell.soc - soc) * top_v, 0.0, inf) if left else 0.0
-        sigma = hypot(charge.sigma, SIGMA_SOC, left * charge.span_sigma, SIGMA_PER_EARLY_END * (end_soc - charge.empty))
+        sigma = hypot(
+            charge.sigma, SIGMA_SOC, left * charge.capacity_sigma, SIGMA_PER_EARLY_END * (end_soc - charge.empty)
+        )
 
         full_s = nan
         if use.charging_rate > 0.0:
             margin = cells.high.margin
             full = charge.full - self._soc_apart(view, cell.soc, margin.rest_v)
             margin_v = margin.rest_v + margin.v_per_c * use.charging_rate
-            full_s = time_to_full_s(battery.model, cell, use.charging_rate, full, margin_v)
+            full_s = time_to_full_s(battery.cell, replace(cell, span=charge.span_up), use.charging_rate, full, margin_v)
 
         powers = UNKNOWN_POWERS
         # Resistance varies tenfold with temperature, so one of the two must have been measured.

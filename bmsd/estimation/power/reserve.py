@@ -10,7 +10,7 @@ from bmsd.estimation.inputs.blocks import EXCHANGE_RATE
 from bmsd.estimation.model import CellModel
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.power.pulse_power import CellState
-from bmsd.estimation.soc.anchors import FULL_MARGIN_V, FULL_TAPER_C
+from bmsd.estimation.soc.anchors import FULL_MARGIN_V, FULL_TAPER_RATE
 
 _MIDPOINTS = (np.arange(16) + 0.5) / 16
 PEAK_GAIN = 2.5  # an unsteady load meets the limit in its peaks. Tuned on the training drives
@@ -42,13 +42,13 @@ def time_to_full_s(model: CellModel, cell: CellState, c_rate: float, full_soc: f
     """At this current until the highest cell meets its limit, then at that voltage until the current has tapered."""
     limit_v, left = model.max_v - margin_v, max(full_soc - cell.soc, 0.0)
     held = cell.cell_v >= limit_v - FULL_MARGIN_V
-    if c_rate <= FULL_TAPER_C:
+    if c_rate <= FULL_TAPER_RATE:
         return 0.0 if held else 3600 * cell.span * left / c_rate
     rising_v = np.maximum.accumulate(_curve_v(model, cell, c_rate, c_rate))
     tail = max(full_soc - float(np.interp(limit_v, rising_v, model.circuit.ocv_soc)), 0.0)
     tail = tail if held else min(tail, left)
     # In the tail the current dies away exponentially.
-    tail_h = tail * log(c_rate / FULL_TAPER_C) / (c_rate - FULL_TAPER_C)
+    tail_h = tail * log(c_rate / FULL_TAPER_RATE) / (c_rate - FULL_TAPER_RATE)
     return 3600 * cell.span * (tail_h + (0.0 if held else (left - tail) / c_rate))
 
 

@@ -24,6 +24,16 @@ class Totals(NamedTuple):
     discharged_wh: float
 
 
+class Counts(NamedTuple):
+    """The record's running sums, which only grow."""
+
+    seen_s: float
+    in_rate_s: float
+    out_rate_s: float
+    in_vcs: float
+    out_vcs: float
+
+
 class Record(Stored):
     """Charge is kept in C-rate seconds, and energy in those times the volts of a cell."""
 
@@ -56,6 +66,17 @@ class Record(Stored):
     @property
     def days(self) -> float:
         return (self.seen_s + self.gap_s) / DAY_S
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(self.seen_s, self._in_rate_s, self._out_rate_s, self._in_vcs, self._out_vcs)
+
+    def catch_up(self, counts: Counts) -> tuple[float, float]:
+        """Takes later counts of its own. Returns the seconds and the net C-rate seconds that they add."""
+        before = self.counts
+        self.seen_s, self._in_rate_s, self._out_rate_s, self._in_vcs, self._out_vcs = counts
+        charged, discharged = counts.in_rate_s - before.in_rate_s, counts.out_rate_s - before.out_rate_s
+        return counts.seen_s - before.seen_s, charged - discharged
 
     def totals(self, battery: Battery) -> Totals:
         ah = battery.nominal_ah / 3600.0

@@ -3,9 +3,8 @@
 from math import nan
 from typing import NamedTuple
 
-from bmsd.estimation.constants import REST_RATE
+from bmsd.estimation.constants import REST_RATE, STANDING_RATE
 from bmsd.estimation.inputs.blocks import Ticker
-from bmsd.estimation.soc.filter import STANDING_RATE
 from bmsd.estimation.stored import Stored, keys
 
 STEP_FRACTION = 0.12  # the current may drift by this much between ticks, as it does at constant power

@@ -1,22 +1,22 @@
 """Cuts the stream into half-cycles: one way down or up, with its charge counted throughout. Training runs this too."""
 
 from dataclasses import dataclass
-from math import hypot, inf, nan
+from math import inf, nan
 
 import numpy as np
 
+from bmsd.estimation.constants import STANDING_RATE, STANDING_S
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S
 from bmsd.estimation.numeric import Floats, clamp
 from bmsd.estimation.segments.centroids import RollingKMeans
 from bmsd.estimation.segments.events import Event, EventSplitter, Observation
-from bmsd.estimation.soc.filter import STANDING_RATE, STANDING_S
 from bmsd.estimation.stored import Stored, keys
 
 TURN = 0.08  # less than this the other way is regeneration or a top-up
 LONG_REST_S, LONG_HALF_CYCLE = 7200.0, 0.4
 BINS = 20
 # A gap is bridged if it was brief, or if the pack was parked and its voltage has not moved.
-PARKED_RATE, PARKED_SHIFT, PARKED_SIGMA = 0.1, 0.025, 0.004
+PARKED_RATE, PARKED_SHIFT = 0.1, 0.025
 VAGUE_SIGMA = 0.16  # on the plateau of LFP an unmoved voltage proves nothing
 
 
@@ -30,19 +30,17 @@ class HalfCycle:
     sigma: Floats
     """The surest reading of the voltage in each band of SOC."""
     charge: Floats
-    variance: Floats
     hours: Floats
-    """At each reading: the count, the variance that it has gathered, and the time for which it has run."""
+    """At each reading: the count, and the time for which it has run."""
     centroids: dict[str, Floats]
     stood: bool
     """The sensor read zero for a good while, so it has no offset."""
     guessed: float
     """The fraction of the count that was guessed across gaps."""
 
-    def per_offset(self, first: int | None = None, second: int | None = None) -> float:
-        """The relative error of the count for each C of offset, between two readings or over the whole half-cycle."""
-        if first is None or second is None:
-            first, second = int(self.charge.argmin()), int(self.charge.argmax())
+    def per_offset(self) -> float:
+        """The relative error of the count for each C of offset."""
+        first, second = int(self.charge.argmin()), int(self.charge.argmax())
         charge = float(self.charge[second] - self.charge[first])
         return float(self.hours[second] - self.hours[first]) / charge if charge else 0.0
 
@@ -65,8 +63,8 @@ class HalfCycleTracker(Stored):
 
     def __init__(self) -> None:
         self._events, self._centroids = EventSplitter(), RollingKMeans()
-        self._points = np.full((BINS, 5), inf)  # soc, sigma, then the count
-        self._count = [0.0, 0.0, 0.0]  # charge, variance, hours
+        self._points = np.full((BINS, 4), inf)  # soc, sigma, then the count
+        self._count = [0.0, 0.0]  # charge, hours
         self._low = self._high = self._gap_s = self._zero_s = self._guessed = 0.0
         self._stood = False
         self._way = 0
@@ -85,19 +83,18 @@ class HalfCycleTracker(Stored):
     def counted_blind(self, seconds: float, charge_rate_s: float) -> None:
         self._take(self._events.cut())
         self._count[0] += charge_rate_s / 3600
-        self._count[2] += seconds / 3600
+        self._count[1] += seconds / 3600
 
     def gap(self, seconds: float) -> None:
         self._gap_s += seconds
 
-    def add(self, seen: Observation, variance: float) -> HalfCycle | None:
-        """Returns each half-cycle as it ends. `variance` is what slow sampling adds to this block's charge."""
+    def add(self, seen: Observation) -> HalfCycle | None:
+        """Returns each half-cycle as it ends."""
         half_cycle = self._bridge(seen) if self._gap_s else None
         block, count = seen.block, self._count
         c_rate, hours = block.c_rate, block.seconds / 3600.0
         count[0] += c_rate * hours
-        count[1] += variance
-        count[2] += hours
+        count[1] += hours
         self._zero_s = self._zero_s + block.seconds if abs(c_rate) <= STANDING_RATE else 0.0
         self._stood |= self._zero_s >= STANDING_S
         charge = count[0]
@@ -131,12 +128,10 @@ class HalfCycleTracker(Stored):
         soc, sigma, c_rate, _ = self._last
         if gap_s <= BRIDGED_GAP_S and soc == soc:
             self._count[0] += c_rate * gap_s / 3600
-            self._count[1] += (hypot(c_rate, 0.2) * gap_s / 3600) ** 2
             return None
         self._take(self._events.cut())
         shift = seen.ocv_soc - soc  # by the circuit: a network that has just booted allows for driving that it missed
         if abs(c_rate) < PARKED_RATE and abs(shift) < PARKED_SHIFT and min(sigma, seen.sigma) < VAGUE_SIGMA:
-            self._count[1] += min(PARKED_SIGMA, 0.2 * gap_s / 3600) ** 2
             # The shift may be a drain or only the voltage settling, and either would go one way at every stop.
             self._count[0] += shift / 2
             self._guessed += shift / 2
@@ -161,12 +156,10 @@ class HalfCycleTracker(Stored):
         """Readings within `keep` of here also open the next half-cycle."""
         points, charge, half_cycle = self._points, self.charge, None
         if self._way:
-            soc, sigma, charges, variance, hours = points[np.isfinite(points[:, 0])].T
+            soc, sigma, charges, hours = points[np.isfinite(points[:, 0])].T
             centroids, travel = self.centroids, self._high - self._low + TURN
             guessed = abs(self._guessed) / travel
-            half_cycle = HalfCycle(
-                self._way < 0, travel, soc, sigma, charges, variance, hours, centroids, self._stood, guessed
-            )
+            half_cycle = HalfCycle(self._way < 0, travel, soc, sigma, charges, hours, centroids, self._stood, guessed)
         if self._way < 0:
             self._centroids.retire()
         points[~(np.abs(points[:, 2] - charge) <= keep)] = inf

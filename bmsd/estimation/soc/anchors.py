@@ -1,6 +1,7 @@
 """True full and true empty: the two moments at which SOC is known by definition."""
 
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,20 @@ from bmsd.estimation.stored import Stored, keys
 
 TRICKLE_RATE = 0.003
 FULL_MARGIN_V = 0.015
-SOC_PER_V = 0.8
-FULL_TAPER_C = 0.055
+SENSOR_MARGIN_V = 0.03  # the same, for a voltage sensor that may read 0.5 % low
+LFP_FULL_V = 3.46  # at a small current, LFP gets near this only in its last percent
+SOC_PER_V, LFP_SOC_PER_V = 0.8, 0.08
+FULL_TAPER_RATE = 0.055
 FULL_HOLD_S = 120.0
 EMPTY_MARGIN_V = 0.05
 EMPTY_HOLD_S = 5.0
+
+
+class Anchor(NamedTuple):
+    full: bool
+    short: float
+    """How far from that end the pack still is, as SOC. It is negative beyond it."""
+    sigma: float
 
 
 class Anchors(Stored):
@@ -23,20 +33,17 @@ class Anchors(Stored):
     STORED = keys(high_s="_high_s", low_s="_low_s", anchored_c="_anchored_rate", empty="_empty", before_v="_before_v")
 
     def __init__(self, model: CellModel) -> None:
-        self._model = model
+        self._model, lfp = model, model.chemistry == "lfp"
+        self._full_v = min(model.max_v, LFP_FULL_V) if lfp else model.max_v
+        self._soc_per_v = LFP_SOC_PER_V if lfp else SOC_PER_V
         self._high_s = self._low_s = 0.0
         self._anchored_rate = 1.0
         self._empty = False
         self._before_v = nan
         self._lowish_v, self._highish_v = np.interp((0.3, 0.7), model.circuit.ocv_soc, model.circuit.ocv_v).tolist()
 
-    def add(
-        self, block: Block, offset_rate: float, mean_rate: float, stranded: float = 0.0
-    ) -> tuple[float, float] | None:
-        """(SOC, sigma) if this block is an event. `mean_rate` is the current of the last minutes.
-
-        A worn cell meets its cut-off at the SOC `stranded`.
-        """
+    def add(self, block: Block, offset_rate: float, mean_rate: float) -> Anchor | None:
+        """`mean_rate` is the current of the last minutes."""
         model, c_rate = self._model, block.paired_rate - offset_rate
         # With slow samples one wrong voltage fills a block, so the block before must be near that end too.
         before_v, self._before_v = self._before_v, block.cell_v
@@ -46,19 +53,17 @@ class Anchors(Stored):
             return None
 
         # Regeneration touches the limit too, but does not stay there while the current dies away.
-        high = block.cell_v >= model.max_v - FULL_MARGIN_V and c_rate > 0.0
+        high = block.cell_v >= self._full_v - SENSOR_MARGIN_V and c_rate > 0.0
         self._high_s = self._high_s + block.seconds if high and before_v > self._highish_v else 0.0
-        if block.cell_v < model.max_v - 0.1:
+        if block.cell_v < self._full_v - 0.1:
             self._anchored_rate = 1.0
         # Nor is it a taper when a charger is unplugged.
-        tapered = block.paired_rate > TRICKLE_RATE and mean_rate - offset_rate <= 2.0 * FULL_TAPER_C
-        if self._high_s >= FULL_HOLD_S and tapered and c_rate <= min(FULL_TAPER_C, self._anchored_rate / 2.0):
-            self._anchored_rate = c_rate if c_rate > FULL_TAPER_C / 4 else 0.0
-            # A charger that ends higher than the model's fills the cell further.
-            above = (
-                0.0 if model.chemistry == "lfp" else max(block.cell_v - model.max_v - FULL_MARGIN_V, 0.0) * SOC_PER_V
-            )
-            return 1.0 + above - 0.1 * c_rate, 0.002 + 0.1 * c_rate + above / 2
+        tapered = block.paired_rate > TRICKLE_RATE and mean_rate - offset_rate <= 2.0 * FULL_TAPER_RATE
+        if self._high_s >= FULL_HOLD_S and tapered and c_rate <= min(FULL_TAPER_RATE, self._anchored_rate / 2.0):
+            self._anchored_rate = c_rate if c_rate > FULL_TAPER_RATE / 4 else 0.0
+            # A voltage off the limit is the charger's choice or the sensor's error, so half of it is believed.
+            apart = (model.max_v - block.cell_v) * self._soc_per_v / 2
+            return Anchor(True, 0.1 * c_rate + apart, 0.002 + 0.1 * c_rate + abs(apart))
 
         # A hard pulse touches the cut-off with charge to spare.
         gentle_rate = max(1.1 * model.reference.c_rate, 0.2)
@@ -72,5 +77,5 @@ class Anchors(Stored):
             self._empty = False
         if self._low_s >= EMPTY_HOLD_S and not self._empty:
             self._empty = True
-            return stranded, 0.01 + stranded / 3
+            return Anchor(False, 0.0, 0.01)
         return None

@@ -1,151 +1,362 @@
-"""The Kalman filter that counts charge and weighs readings of SOC against the count."""
+"""The Kalman filter that counts charge, and learns this pack's cell from the way that the voltage follows the count.
 
-from math import exp, hypot, inf, log, nan, sqrt
+What one Gaussian cannot say is kept as rival hypotheses: that the pack stood in a gap or was used, that the nameplate
+or the current sensor is far out, and that the count has been lost. Charge is in nameplate capacities.
+"""
 
+from math import exp, hypot, inf, isclose, log, nan, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from bmsd.estimation.battery import Battery
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.cell.curve import Curve, charge_row
+from bmsd.estimation.cell.ends import Ends
+from bmsd.estimation.cell.history import History
+from bmsd.estimation.cell.load import Load
+from bmsd.estimation.cell.prior import FAULTY_OFFSET_RATE, Prior
+from bmsd.estimation.cell.voltage import VoltageModel
+from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, STANDING_RATE, STANDING_S
+from bmsd.estimation.inputs.blocks import Block
+from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S
 from bmsd.estimation.numeric import clamp
-from bmsd.estimation.soc import kalman
-from bmsd.estimation.soc.kalman import GAIN, OFFSET, SOC
-from bmsd.estimation.soc.priors import NARROW_GAIN, NARROW_GAIN_ODDS, blend
+from bmsd.estimation.soc import network_correction as network
+from bmsd.estimation.soc.ageing import Ageing, keep_possible
+from bmsd.estimation.soc.anchors import Anchor
+from bmsd.estimation.soc.correction import correct
+from bmsd.estimation.soc.gaps import Gaps, drain_variance, forget_load, lose_count
+from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
 from bmsd.estimation.soc.reading import Reading
+from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
 from bmsd.estimation.stored import Stored, keys
 
-DRIFT_S = 3e7
+# Tuned in the proving ground.
+COUNT_GAIN_NOISE = 5.2e-06  # variance for each capacity counted
+# The passing errors fade over this much charge and this much time.
+SLOW_SOC = 0.097
+LFP_SLOW_SOC = 0.13
+SLOW_S = 90000.0
+FAST_S = 1100.0
+# Rivals are told apart by the first voltages after they part. Later the model's own error would decide.
+EVIDENCE = 0.62
+EVIDENCE_S = 51.0
+LATE_EVIDENCE = 0.028
+RELEARN = 0.15  # of the prior, after a full or an empty that was far from where it was expected
+EMPTY_GAIN = 0.53
+# The published sigmas, over the filter's own.
+SOC_SIGMA_GAIN = 1.5
+DEPTH_IN_SOC_SIGMA = 0.14
+CAPACITY_SIGMA_GAIN = 0.83
+CAPACITY_SIGMA_FLOOR = 0.013
+
 COUNT_NOISE = 2e-10  # variance a second
-# A sensor that reads next to nothing for this long is in a pack that stands, and its offset is what it reads.
-STANDING_RATE, STANDING_S, STANDING_SIGMA_RATE = 0.002, 600.0, 0.003
-STANDING_NOISE = 1e-9  # a point a day, for self-discharge and drains too small to read
-
-# Tuned on drives held out of the training logs. The shares add up to more than 1 since the errors have heavy tails.
-SLOW_FRACTION, FAST_FRACTION, WHITE_FRACTION = 0.4, 1.0, 2.2
-SLOW_SOC, SLOW_S, FAST_S = 0.3, 2.5e5, 200.0
-FORGET_PER_LOG_SIGMA = 0.15  # when sigma changes, so has the cause of the error
-OUTLIER_SIGMAS = 1.55  # errors have heavy tails
-SURPRISE_SIGMAS, SURPRISE_S = 4.0, 120.0
-# Sigma and the sensitivity to offset jitter from one reading to the next. Taken as they come, the filter would
-# mistake that jitter for a way to tell SOC, offset and error apart.
-TYPICAL_S, MOST_PER_OFFSET = 700.0, 0.5
-NO_IDEA_SIGMA = 0.3
+STANDING_SIGMA_RATE = 0.003
+# A small current that never changes may be the sensor's zero. On LFP only a very small one is worth the risk.
+FAULTY_ODDS, MOST_FAULTY_RATE, LFP_MOST_FAULTY_RATE, FAULTY_FOR_H = 0.1, 0.12, 0.01, 2.0
+SURPRISE_S, SURPRISE_PAUSE_S, LOST_ODDS, CONTRADICTION_MEMORY = 120.0, 600.0, 0.01, 0.5
+ANCHOR_SIGMAS, FAR_VARIANCE = 3.0, 1e-3
+SETTLED_S, CROWDED_S = 300.0, 30.0  # after rivals part: until they may merge, and until the excess must
+# A steady current and voltage are no news until this much charge has moved, within these times.
+STEADY_RATE, STEADY_V, STEADY_CHARGE, STEADY_S = 0.03, 0.015, 0.01, (60.0, 300.0)
+WEAR_STEP_CYCLES, DAYS_A_CYCLE = 0.05, 20.0
+CALM_RATE, ABOVE_FULL_SOC, HIGHEST_FULL_SOC = 0.06, 0.01, 1.2
+CAPACITIES, NO_IDEA_SIGMA = (0.1, 5.0), 0.3
+OFFSET_HOURS = 10.0  # rivals differ in offset by as much as it would count in this time
 
 
-class SocFilter(Stored):
-    """`soc`, `sigma`, `offset_rate` and `gain` are the estimate as of the last correction."""
+class Summary(NamedTuple):
+    """What the rivals say together, as of the last correction. Sigmas are absolute."""
 
+    depth: float = 0.5
+    """The charge drawn since full."""
+    soc_sigma: float = NO_IDEA_SIGMA
+    capacity: float = 1.0
+    capacity_sigma: float = nan
+    offset_rate: float = 0.0
+    model_soc: float = 0.5
+    """Where the pack is on the model's own OCV curve."""
+
+
+class Wear(NamedTuple):
+    """What the curve has lost against a new cell of the nameplate's size, with the sigma of each."""
+
+    lithium: float = nan
+    lithium_sigma: float = nan
+    material: float = nan
+    material_sigma: float = nan
+
+
+class PackFilter(Stored):
     STORED = keys(
-        soc="soc",
-        offset_c="offset_rate",
-        gain="gain",
-        sigma="_sigma",
-        narrow_gain="_narrow_gain",
-        state="_state",
-        covariance="_covariance",
+        rivals="_packed",
+        owner="_owner",
+        summary="summary",
+        wear="wear",
+        empty_soc="empty_soc",
+        full_soc="full_soc",
+        rows="_rows",
+        gaps="_gaps",
+        network="_network",
+        started="_started",
         gap_s="_gap_s",
+        counted="_counted",
+        cycles="_cycles",
+        parted_s="_parted_s",
+        steady="_steady",
+        zeroed="_zeroed",
         surprised_s="_surprised_s",
-        standing_s="_standing_s",
-        typical_weight="_typical_weight",
-        typical_log_sigma="_typical_log_sigma",
-        typical_per_offset="_typical_per_offset",
-        typical_gain="_typical_gain",
+        contradictions="contradictions",
+        load="_load",
+        cell_v="_cell_v",
     )
 
-    def __init__(self, capacity_known: bool) -> None:
-        self._gain_odds = NARROW_GAIN_ODDS if capacity_known else 0.1
-        self._state, self._covariance = kalman.start()
-        self._gap_s = self._surprised_s = self._standing_s = 0.0
-        self._typical_weight = self._typical_log_sigma = self._typical_per_offset = 0.0
-        self._typical_gain, self._narrow_gain = 1.0, nan
-        self.soc, self._sigma, self.offset_rate, self.gain = 0.5, NO_IDEA_SIGMA, 0.0, 0.0
+    def __init__(self, battery: Battery) -> None:
+        model, circuit = battery.model, battery.model.circuit
+        self._voltage, self._lfp = VoltageModel(model), model.chemistry == "lfp"
+        self._ends = Ends(battery, self._voltage)
+        self._prior = Prior(model, self._ends.span)
+        self._ageing, self._gaps, self._network = Ageing(self._prior), Gaps(), network.NetworkCorrection()
+        # A generic model cannot know how high this pack is charged, unless the config says. LFP has nothing above full.
+        self._learns_full = model.nominal_ah is None and battery.full_v is None and not self._lfp
+        self._owner = self._mark = float(circuit.ocv_v.sum() + circuit.terms_v.sum())
+        self._started = self._zeroed = False
+        self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
+        self._counted = [0.0, 0.0, 0.0, 0.0]  # since the last correction: seconds, hours of offset, charge, variance
+        self._steady = [0.0, 0.0]  # seconds, C-rate
+        self._load, self._cell_v = Load.discharge(0.0, nan), nan
+        self.summary, self.full_soc, self._rows = Summary(), 1.0, np.zeros((3, s.STATES))
+        self._start_rivals()
 
     @property
-    def sigma(self) -> float:
-        sigma = hypot(self._sigma * self._typical_gain, self._gap_s / 3600.0)
-        return NO_IDEA_SIGMA if sigma > NO_IDEA_SIGMA else sigma
+    def _packed(self) -> str:
+        return self._rivals.packed()
 
-    def count(self, seconds: float, charge: float, soc_per_rate_s: float, variance: float) -> None:
-        """Moves on by `charge`, in C-seconds as measured, with the `variance` that sampling adds to SOC."""
-        stood = self._standing_s >= STANDING_S
-        self._standing_s = self._standing_s + seconds if abs(charge) <= STANDING_RATE * seconds else 0.0
-        standing = self._standing_s >= STANDING_S
-        if standing and not stood:
-            self._update(kalman.unit(OFFSET), charge / seconds, STANDING_SIGMA_RATE**2)
-        # While it stands the same voltage is no news, however long that lasts.
-        working_s = 0.0 if standing else seconds
-        variance += STANDING_NOISE * (seconds - working_s)
-        per_offset = -working_s * soc_per_rate_s * (1.0 + self.gain)
-        moved = (charge - self.offset_rate * working_s) * soc_per_rate_s
-        drift = exp(-seconds / DRIFT_S)
-        slow, fast = exp(-abs(moved) / SLOW_SOC - working_s / SLOW_S), exp(-seconds / FAST_S)
-        kalman.couple(self._state, self._covariance, per_offset, moved)
-        self._state[SOC] += moved - per_offset * self.offset_rate
-        self._covariance[SOC][SOC] += variance + COUNT_NOISE * seconds
-        self._state, self._covariance = kalman.fade(self._state, self._covariance, drift, slow, fast)
-        self.soc += moved * (1.0 + self.gain)
+    @_packed.setter
+    def _packed(self, text: str) -> None:
+        self._rivals = Rivals.unpacked(text)
+
+    @property
+    def depth(self) -> float:
+        """Now, with the charge that has been counted since the last correction."""
+        _, hours, charge, _ = self._counted
+        return self.summary.depth - charge + self.summary.offset_rate * hours
+
+    @property
+    def soc_sigma(self) -> float:
+        sigma = hypot(self.summary.soc_sigma, self._gap_s / 3600.0)  # up to about 1C may have flowed unseen
+        return sigma if sigma < NO_IDEA_SIGMA else NO_IDEA_SIGMA
+
+    def restored(self, capacity_seen: bool) -> None:
+        """A curve means nothing under another model. SOC, the offset and a capacity that was seen carry over."""
+        if self._rivals and isclose(self._owner, self._mark):  # processors round it differently
+            if not self._learns_full and self.full_soc != self._ends.full_soc:
+                self.full_soc = self._ends.full_soc
+                self._find_ends()
+            return
+        before, self._owner = self.summary._replace(depth=self.depth), self._mark
+        self._counted = [0.0, 0.0, 0.0, 0.0]
+        self._start_rivals()
+        for x in self._rivals if self._started else ():
+            depth, capacity = self._rows[:2]
+            if capacity_seen:
+                x.log_weight += x.update(capacity, before.capacity - capacity.dot(x.state), before.capacity_sigma**2)
+                for _ in range(2):  # the end of the test moves a little with the state
+                    self._ageing.fade(
+                        x, (capacity.dot(x.state) - before.capacity) / -capacity.dot(self._prior.fade), 0.0
+                    )
+            x.state[s.OFFSET] = before.offset_rate
+            x.widen(s.OFFSET, before.offset_rate**2)
+            x.reset(s.CHARGE, [0.0], (before.soc_sigma * before.capacity) ** 2)
+            x.state[s.CHARGE] = depth.dot(x.state) - before.depth / before.capacity * capacity.dot(x.state)
+        self._summarise()
+
+    def count(self, seconds: float, rate_s: float, variance: float = 0.0) -> None:
+        """Moves on by `rate_s` as measured, with the `variance` that slow sampling adds to the charge."""
+        counted, charge = self._counted, rate_s / 3600.0
+        counted[0] += seconds
+        counted[1] += seconds / 3600.0 if rate_s else 0.0  # a sensor that reads nothing at all has no offset
+        counted[2] += charge
+        counted[3] += variance + COUNT_NOISE * seconds + COUNT_GAIN_NOISE * abs(charge)
+        self._cycles += abs(charge) / 2.0 + seconds / DAY_S / DAYS_A_CYCLE
+        self._parted_s += seconds
+        self.contradictions *= exp(-abs(charge) / CONTRADICTION_MEMORY - seconds / DAY_S)
 
     def gap(self, seconds: float) -> None:
-        """Up to about 1C may have flowed unseen. The next reading tells how much of that to believe."""
-        self._gap_s = min(self._gap_s + seconds, 1800.0)
-        keep = exp(-seconds / FAST_S)
-        self._typical_weight *= keep
-        self._forget_reading_errors(keep)
+        self._gap_s += seconds
+        self._steady = [0.0, 0.0]
+        self._network.gap(seconds)
 
-    def rescale(self, ratio: float, sigma: float) -> None:
-        """The count now assumes a capacity `ratio` times the old one, known to within the relative `sigma`."""
-        self._state[GAIN] = (1 + self._state[GAIN]) * ratio - 1
-        self._narrow_gain = sigma
-        self._blend()
+    def was_off(self, seconds: float) -> None:
+        """The true length of a gap, which may be learned long after it."""
+        self._counted[3] += drain_variance(seconds)
+        self._cycles += min(seconds, LONGEST_GAP_S) / DAY_S / DAYS_A_CYCLE
+
+    def expect_fade(self, fade: float, sigma: float) -> None:
+        """Both are relative to capacity."""
+        for x in self._rivals:
+            self._ageing.fade(x, fade * self.summary.capacity, sigma * self.summary.capacity)
+        self.coast()
 
     def coast(self) -> None:
-        """Brings the estimate up to date when there is no reading to correct it with."""
-        self._blend()
+        """Brings the estimate up to date when there is nothing to correct it with."""
+        self._advance(SLOW_SOC, FAST_S)
+        self._summarise()
 
-    def correct(self, reading: Reading, seconds: float) -> None:
-        sigma, per_offset = reading.sigma, clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET)
-        self._follow_typical(reading, per_offset, seconds)
-        typical_sigma, typical_per_offset = exp(self._typical_log_sigma), self._typical_per_offset
-        slow, fast = typical_sigma * sqrt(SLOW_FRACTION), sigma * sqrt(FAST_FRACTION)
-        row = [1.0, -typical_per_offset, 0.0, slow, fast, reading.stretch * (1.0 - self.soc)]
-        white = (
-            WHITE_FRACTION * sigma**2
-            + SLOW_FRACTION * (sigma**2 - typical_sigma**2 if sigma > typical_sigma else 0.0)
-            + (per_offset - typical_per_offset) ** 2 * self._covariance[OFFSET][OFFSET]
+    def correct(self, block: Block, history: History, reading: Reading | None) -> None:
+        """By the block's voltage, or by a network's `reading` of it."""
+        self._watch_zero(block)
+        if self._gap_s or not self._started:
+            self._cross_gap(block)
+        elif not (reading or self._is_news(block)):
+            return
+        seconds, load = self._counted[0], Load.of(block, history)
+        self._load, self._cell_v = load, block.cell_v
+        if reading:
+            self._advance(network.SLOW_SOC, network.FAST_S, self._network.follow(reading, block.seconds))
+            verdicts, evidence = [self._network.correct(x, reading) for x in self._rivals], network.EVIDENCE
+        else:
+            self._advance(LFP_SLOW_SOC if self._lfp else SLOW_SOC, FAST_S)
+            verdicts = [correct(x, self._voltage, load, block.cell_v) for x in self._rivals]
+            evidence = EVIDENCE * exp(-self._parted_s / EVIDENCE_S) + LATE_EVIDENCE
+        for x, verdict in zip(self._rivals, verdicts, strict=True):
+            x.log_weight += evidence * verdict.log_likelihood
+            keep_possible(x)
+        self._watch_surprise(verdicts[0].surprising, seconds, block)
+        self._summarise()
+        self._watch_full(block)
+
+    def anchor(self, anchor: Anchor) -> None:
+        """A true full or empty: it outranks the count and the curve, however sure they were."""
+        self._advance(SLOW_SOC, FAST_S)
+        self._find_ends()
+        if anchor.full:
+            row, noise = charge_row(self._ends.full_soc) - s.unit(s.CHARGE), anchor.sigma**2
+        else:
+            row, noise = self._rows[1] - self._rows[0], (EMPTY_GAIN * anchor.sigma) ** 2
+        for x in self._rivals:
+            innovation, variance = anchor.short - float(row.dot(x.state)), x.variance(row) + noise
+            x.log_weight += log_likelihood(innovation**2 / variance, variance)
+            if (excess := (innovation / ANCHOR_SIGMAS) ** 2 - variance) > 0.0:
+                x.widen(s.CHARGE if anchor.full else s.END, excess)
+                self._ageing.unlearn(x, RELEARN * min(excess / FAR_VARIANCE, 1.0))
+            x.update(row, innovation, noise)
+        if anchor.full and self._learns_full:
+            self.full_soc = self._ends.full_soc + max(-anchor.short, 0.0)
+            self._find_ends()
+        self._summarise()
+
+    def _start_rivals(self) -> None:
+        self._rivals = Rivals(
+            Hypothesis(state, covariance, log(odds)) for odds, state, covariance in self._prior.starts()
         )
-        expected = sigma**2 + self.sigma**2
-        disagreement = (reading.soc - self.soc) ** 2
-        if self._gap_s:
-            # If the voltage agrees with the old SOC, the pack most likely just stood; allow what it cannot rule out.
-            unexplained = max(disagreement - sigma**2, 0.0)
-            self._covariance[SOC][SOC] += min((self._gap_s / 3600) ** 2, 9 * unexplained + sigma**2 / 4 + 0.005**2)
-            self._gap_s = 0.0
-        self._surprised_s = self._surprised_s + seconds if disagreement > SURPRISE_SIGMAS**2 * expected else 0.0
-        if self._surprised_s > SURPRISE_S and self._surprised_s > 2.0 * seconds:  # the count is lost, not the reading
-            self._covariance[SOC][SOC] += disagreement
-            self._forget_reading_errors(0.0)
-            self._surprised_s = 0.0
-        self._update(row, reading.soc - typical_per_offset * reading.offset_rate, white, OUTLIER_SIGMAS)
+        self.full_soc = self._ends.full_soc
+        self._find_ends()
+        self._summarise()
 
-    def anchor(self, soc: float, sigma: float) -> None:
-        """A true full or empty event: it outranks the count, however sure that was."""
-        innovation = soc - self._state[SOC]
-        self._covariance[SOC][SOC] += max(innovation**2 - 4 * (self._covariance[SOC][SOC] + sigma**2), 0.0)
-        self._update(kalman.unit(SOC), soc, sigma**2)
+    def _find_ends(self) -> None:
+        self.empty_soc, rows = self._ends.rows(self._rivals[0].state, self.full_soc)
+        self._rows = np.vstack([rows, OFFSET_HOURS * s.unit(s.OFFSET)])
+        means, covariance = self._rivals.moments(
+            np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]), inf, False
+        )
+        (lithium, material), (lithium_sigma, material_sigma) = (
+            means.tolist(),
+            np.sqrt(abs(covariance.diagonal())).tolist(),
+        )
+        self.wear = Wear(lithium, CAPACITY_SIGMA_GAIN * lithium_sigma, material, CAPACITY_SIGMA_GAIN * material_sigma)
 
-    def _follow_typical(self, reading: Reading, per_offset: float, seconds: float) -> None:
-        fraction = 1.0 - exp(-clamp(seconds, 0.5, inf) / TYPICAL_S)
-        self._typical_weight += fraction * (1.0 - self._typical_weight)
-        fraction /= self._typical_weight
-        change = fraction * (log(reading.sigma) - self._typical_log_sigma)
-        self._typical_log_sigma += change
-        self._typical_per_offset += fraction * (per_offset - self._typical_per_offset)
-        self._typical_gain += fraction * (reading.soc_sigma_gain - self._typical_gain)
-        self._forget_reading_errors(exp(-FORGET_PER_LOG_SIGMA * abs(change)))
+    def _is_news(self, block: Block) -> bool:
+        changed = abs(block.paired_rate - self._load.terms[1]) + block.spread_rate > STEADY_RATE
+        if changed or self._parted_s <= SETTLED_S or not abs(block.cell_v - self._cell_v) < STEADY_V:
+            return True
+        return self._counted[0] >= clamp(3600.0 * STEADY_CHARGE / max(abs(block.c_rate), REST_RATE), *STEADY_S)
 
-    def _forget_reading_errors(self, keep: float) -> None:
-        self._state, self._covariance = kalman.fade(self._state, self._covariance, 1.0, keep, keep)
+    def _advance(self, slow_soc: float, fast_s: float, keep: float = 1.0) -> None:
+        (seconds, hours, charge, variance), self._counted = self._counted, [0.0, 0.0, 0.0, 0.0]
+        slow, fast = keep * exp(-abs(charge) / slow_soc - seconds / SLOW_S), keep * exp(-seconds / fast_s)
+        for x in self._rivals:
+            x.count(charge, hours, variance, slow, fast)
+        if self._cycles > WEAR_STEP_CYCLES:
+            for x in self._rivals:
+                self._ageing.wear(x, self._cycles)
+            self._cycles = 0.0
+            self._find_ends()
 
-    def _update(self, row: kalman.Vector, value: float, noise: float, most_sigmas: float = inf) -> None:
-        self._state, self._covariance = kalman.update(self._state, self._covariance, row, value, noise, most_sigmas)
-        self._blend()
+    def _cross_gap(self, block: Block) -> None:
+        gap_s, self._gap_s, last_rate = self._gap_s, 0.0, self._load.terms[1]
+        if not self._started:
+            self._gaps.start(self._rivals, block, self.summary.capacity)
+            self._started, self._parted_s, self._counted = True, 0.0, [0.0, 0.0, 0.0, 0.0]
+        elif gap_s <= BRIDGED_GAP_S:
+            self.count(gap_s, last_rate * gap_s, (hypot(last_rate, 0.2) * gap_s / 3600.0) ** 2)
+        else:
+            self._advance(SLOW_SOC, FAST_S)
+            self._rivals.moments(self._rows, MOST_RIVALS, False)
+            self._cycles += min(gap_s, LONGEST_GAP_S) / DAY_S / DAYS_A_CYCLE
+            self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
+            self._parted_s = 0.0
 
-    def _blend(self) -> None:
-        learned = self._narrow_gain == self._narrow_gain
-        narrow, odds = (self._narrow_gain, NARROW_GAIN_ODDS) if learned else (NARROW_GAIN, self._gain_odds)
-        self.soc, self._sigma, self.offset_rate, self.gain = blend(self._state, self._covariance, narrow, odds)
+    def _watch_zero(self, block: Block) -> None:
+        """A current that stays the same for long, and is small enough, is what the sensor reads at rest."""
+        before_s, rate = self._steady
+        if abs(block.c_rate - rate) > STANDING_RATE + block.spread_rate / 2.0:
+            before_s = 0.0
+        seconds = before_s + block.seconds
+        rate += (block.c_rate - rate) * (block.seconds / seconds if seconds else 1.0)
+        self._steady = [seconds, rate]
+        if not before_s < STANDING_S <= seconds:
+            return
+        if abs(rate - self.summary.offset_rate) <= STANDING_RATE or abs(rate) <= STANDING_RATE:
+            self._zeroed = self._zeroed or abs(rate) <= STANDING_RATE
+            for x in self._rivals:
+                x.log_weight += x.update(s.unit(s.OFFSET), rate - x.state[s.OFFSET], STANDING_SIGMA_RATE**2)
+        elif not self._zeroed and abs(rate) < (LFP_MOST_FAULTY_RATE if self._lfp else MOST_FAULTY_RATE):
+            self.coast()
+            faulty = self._rivals[0].branch(FAULTY_ODDS)
+            faulty.widen(s.OFFSET, FAULTY_OFFSET_RATE**2)
+            faulty.widen(s.CHARGE, (rate * FAULTY_FOR_H) ** 2)
+            faulty.update(s.unit(s.OFFSET), rate - faulty.state[s.OFFSET], STANDING_SIGMA_RATE**2)
+            self._rivals.append(faulty)
+            self._parted_s = 0.0
+
+    def _watch_surprise(self, surprising: bool, seconds: float, block: Block) -> None:
+        """A voltage that stays far from the count may mean that the count is lost."""
+        self._surprised_s = self._surprised_s + seconds if surprising or self._surprised_s < 0.0 else 0.0
+        if surprising and self._surprised_s > max(SURPRISE_S, seconds):
+            lost = self._rivals[0].branch(LOST_ODDS)
+            lose_count(lost, self.summary.capacity)
+            forget_load(lost, block)
+            self._rivals.append(lost)
+            self._surprised_s, self._parted_s = -SURPRISE_PAUSE_S, 0.0
+            self.contradictions += 1.0
+
+    def _watch_full(self, block: Block) -> None:
+        soc = self.summary.model_soc
+        calm = abs(block.c_rate) + block.spread_rate < CALM_RATE and self._parted_s > SETTLED_S
+        if self._learns_full and calm and self.full_soc + ABOVE_FULL_SOC < soc < HIGHEST_FULL_SOC:
+            self.full_soc = soc
+            self._find_ends()
+            self._summarise()
+
+    def _summarise(self) -> None:
+        self._rivals.rank()
+        most = MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS
+        means, covariance = self._rivals.moments(self._rows, most, self._parted_s > SETTLED_S)
+        (depth, capacity, offset), ((of_depth, of_both, _), (_, of_capacity, _), _) = (
+            means.tolist(),
+            covariance.tolist(),
+        )
+        capacity = clamp(capacity, *CAPACITIES)
+        used = clamp(depth / capacity, 0.0, 1.0)
+        of_soc = abs(of_depth - 2.0 * used * of_both + used * used * of_capacity) / capacity**2
+        gain = self._network.sigma_gain if self._network.in_use else SOC_SIGMA_GAIN
+        curve = Curve(self._rivals[0].state)
+        self.summary = Summary(
+            depth,
+            gain * sqrt(of_soc + DEPTH_IN_SOC_SIGMA**2 * abs(of_depth)),
+            capacity,
+            hypot(CAPACITY_SIGMA_GAIN * sqrt(abs(of_capacity)), CAPACITY_SIGMA_FLOOR),
+            offset / OFFSET_HOURS,
+            curve.soc(curve.charge(self.full_soc) - depth),
+        )

@@ -1,4 +1,4 @@
-"""One reading of SOC from the voltage: a network's where it knows the ground, else the circuit's."""
+"""Reads SOC from one block's voltage: by the circuit, and by a network where it knows the ground."""
 
 from dataclasses import dataclass
 from math import exp, inf
@@ -18,7 +18,6 @@ INPUTS = (*FEATURES, *WEAR_FEATURES)
 # A network's outputs: its correction to the circuit's SOC in this unit, and the log of its sigma in it.
 OUTPUT_UNIT = 0.02
 PROBE_RATE = 0.03
-STRETCH = 0.011
 # The circuit's errors last far longer than a network's, so less of them averages out.
 CIRCUIT_SIGMA_GAIN = 1.5
 ROOM_RANGE_C = (15.0, 35.0)  # logs with no temperature are taken to come from a room
@@ -32,10 +31,7 @@ class Reading:
     """How far the reading would move for each C of offset taken out of the current."""
     offset_rate: float
     """The offset that was taken out."""
-    source: str
-    soc_sigma_gain: float = 1.0
-    stretch: float = 0.0
-    """The sigma of the error that grows with depth, at empty."""
+    soc_sigma_gain: float
 
 
 class SocNetwork:
@@ -44,7 +40,6 @@ class SocNetwork:
     def __init__(self, network: Network, cases: int = 1) -> None:
         self._run, self._sigma_gain = ScaledNetwork(network, cases), network.sigma_gain
         self.soc_sigma_gain = network.soc_sigma_gain
-        self.stretch = STRETCH * network.sigma_gain
         self.knows_wear, self._knows_temperature = knows_wear(network), "temperature_c" in network.names
         self._places = [INPUTS.index(name) for name in network.names]
         self._takes_features = network.names == FEATURES  # the usual case, which needs no picking
@@ -85,18 +80,18 @@ class SocReader:
 
     def read(
         self, view: CellView, block: Block, offset_rate: float, wear: Wear, stranded: float
-    ) -> tuple[Reading, CircuitReading, tuple[float, float]]:
-        """(the filter's, the circuit's, and the capacity methods' SOC and sigma, which owe nothing to `wear`)."""
-        # An offset corrupts every input made from current. A second reading shows by how much.
-        probe, probe_features = view.read(block, offset_rate + PROBE_RATE)
+    ) -> tuple[Reading | None, CircuitReading, tuple[float, float]]:
+        """(a network's, the circuit's, and the capacity methods' SOC and sigma, which owe nothing to `wear`)."""
         circuit, features = view.read(block, offset_rate)
-        source = direction(features)
-        network = self._networks.get(source)
+        network = self._networks.get(direction(features))
         inputs = network.inputs(features, UNKNOWN_WEAR) if network else []
         if not (network and network.suits(block.temperature_c) and network.covers(inputs)):
             sigma = CIRCUIT_SIGMA_GAIN * circuit.sigma
-            reading = Reading(circuit.soc, sigma, (probe.soc - circuit.soc) / PROBE_RATE, offset_rate, "circuit")
-            return reading, circuit, view.point(circuit, circuit.soc, sigma)
+            return None, circuit, view.point(circuit, circuit.soc, sigma)
+
+        # An offset corrupts every input made from current. A second reading shows by how much.
+        probe, probe_features = view.read(block, offset_rate + PROBE_RATE)
+        view.soc = circuit.soc
 
         # The cases: told nothing of wear; told of it, if it knows wear; and the probe.
         bottom = 0.0
@@ -111,5 +106,5 @@ class SocReader:
         span = 1.0 - bottom
         soc = bottom + span * (circuit.soc + correction)
         per_offset = (bottom + span * (probe.soc + probed) - soc) / PROBE_RATE
-        reading = Reading(soc, span * sigma, per_offset, offset_rate, source, network.soc_sigma_gain, network.stretch)
+        reading = Reading(soc, span * sigma, per_offset, offset_rate, network.soc_sigma_gain)
         return reading, circuit, view.point(circuit, bottom + span * (circuit.soc + untold), span * untold_sigma)

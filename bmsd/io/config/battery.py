@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.capacity.transient.model import Prior
@@ -9,8 +11,21 @@ from bmsd.estimation.model import CellModel
 from bmsd.io.files.yaml_file import Section
 from bmsd.io.models.store import load_model
 
-KEYS = ("model", "series", "parallel", "nominal_ah", "end_of_life_soh_pct", "soh_prior_pct")
+KEYS = (
+    "model",
+    "series",
+    "parallel",
+    "nominal_ah",
+    "end_of_life_soh_pct",
+    "soh_prior_pct",
+    "empty_v",
+    "full_v",
+    "test_c_rate",
+)
 HIGHEST_PRIOR_PCT = 200
+# Beyond these a figure is more likely the pack's than a cell's, or that of another chemistry.
+LOWEST_EMPTY, HIGHEST_EMPTY_SOC, LOWEST_FULL_SOC, HIGHEST_FULL = 0.65, 0.15, 0.75, 1.08
+TEST_RATES = (0.01, 5.0)
 
 
 def read_battery(given: Section, defaults: Section | None, damage: list[str] | None) -> Battery:
@@ -30,7 +45,26 @@ def read_battery(given: Section, defaults: Section | None, damage: list[str] | N
         # Two ways to say one thing: either of them in the config overrides both in the profile.
         nominal_ah=_nominal_ah(holder("parallel", "nominal_ah"), given, model),
         end_of_life_soh_pct=holder("end_of_life_soh_pct").number("end_of_life_soh_pct", 80.0, low=1, high=99),
+        empty_v=_optional(holder("empty_v"), "empty_v", *_empty_range_v(model)),
+        full_v=_optional(holder("full_v"), "full_v", *_full_range_v(model)),
+        test_c_rate=_optional(holder("test_c_rate"), "test_c_rate", *TEST_RATES),
     )
+
+
+def _optional(section: Section, key: str, low: float, high: float) -> float | None:
+    return section.number(key, low=low, high=high) if key in section else None
+
+
+def _empty_range_v(model: CellModel) -> tuple[float, float]:
+    return round(LOWEST_EMPTY * model.min_v, 2), _ocv_v(model, HIGHEST_EMPTY_SOC)
+
+
+def _full_range_v(model: CellModel) -> tuple[float, float]:
+    return _ocv_v(model, LOWEST_FULL_SOC), round(HIGHEST_FULL * model.max_v, 2)
+
+
+def _ocv_v(model: CellModel, soc: float) -> float:
+    return round(float(np.interp(soc, model.circuit.ocv_soc, model.circuit.ocv_v)), 2)
 
 
 def _model(section: Section, damage: list[str] | None) -> CellModel:

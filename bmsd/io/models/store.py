@@ -10,7 +10,7 @@ import numpy as np
 
 from bmsd.errors import InputError
 from bmsd.estimation.cell.network import Network
-from bmsd.estimation.cell.parameters import TERMS, Circuit, ReferenceTest
+from bmsd.estimation.cell.parameters import TERMS, Circuit, Library, ReferenceTest
 from bmsd.estimation.model import CellModel
 from bmsd.estimation.soc.reading import INPUTS
 from bmsd.io.files.section import Section, suggestion
@@ -25,7 +25,7 @@ from bmsd.io.models.transient import read_transient
 FORMAT = 1
 DIRECTIONS = ("discharge", "charge")
 # With these the solver's tables stay small.
-MAX_OCV_KNOTS, MAX_GRID_KNOTS = 256, 32
+MAX_OCV_KNOTS, MAX_GRID_KNOTS, MAX_LIBRARY_CELLS = 256, 32, 32
 
 Part = TypeVar("Part")
 
@@ -117,4 +117,15 @@ def _circuit(section: Section) -> Circuit:
         section.number("hysteresis_soc", low=1e-3),
         section.number("sigma_v", low=1e-4, high=1),
         section.number("sigma_share", low=0, high=10),
+        _library(section.section("library"), len(ocv_soc)) if "library" in section else None,
     )
+
+
+def _library(section: Section, knots: int) -> Library:
+    listed = section.raw.get("weights")
+    cells = min(max(len(listed), 1), MAX_LIBRARY_CELLS) if isinstance(listed, list) else 1
+    weights = read_array(section, "weights", (cells,), positive=True)
+    ocv_v = read_array(section, "ocv_v", (cells, knots), positive=True)
+    if (np.diff(ocv_v) < 0).any():
+        raise section.error("ocv_v", f"must rise, in volts a cell. {REMEDY}")
+    return Library(weights, ocv_v)

@@ -114,6 +114,7 @@ def _document(model: CellModel, files: dict[str, bytes]) -> dict[str, Any]:
             **{key: listed(getattr(circuit, key)) for key in ("ocv_soc", "ocv_v", "soc", "temperature_c")},
             "terms_v": {term: listed(circuit.terms_v[:, n]) for n, term in enumerate(TERMS)},
             "r0_v_per_c": listed(circuit.r0_v_per_c),
+            **({"library": {key: listed(x) for key, x in vars(circuit.library).items()}} if circuit.library else {}),
         },
         "networks": {
             name: write_network(network, f"soc_{name}", network.names, files)

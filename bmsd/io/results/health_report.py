@@ -20,7 +20,7 @@ def health_report(estimator: Estimator, battery: Battery) -> dict[str, Any]:
     forecast, parked = estimator.life.forecast, estimator.calendar.summary
     soh, sigma, r0_ratio = record.latest
     if soh != soh:  # the record has not begun
-        soh, sigma = capacity.soh, capacity.sigma if capacity.readings else nan
+        soh, sigma = capacity.soh, capacity.sigma if capacity.measured else nan
     report = {
         "battery": identity(battery),
         "capacity": {"measured": sigma == sigma, "capacity_ah": soh * battery.nominal_ah, **_soh(soh, sigma)},

@@ -80,7 +80,7 @@ def _decode(content: bytes, battery: Battery | None) -> tuple[Estimator, Battery
     stored = unpack(content, battery)["estimator"]
     # Not `Estimator.restored`, which drops whatever another model had learned.
     estimator: Estimator = from_data(Estimator(battery), stored)
-    estimator.capacity.expect_fade(0.0, 0.0)  # works out the capacity from what was stored
+    estimator.capacity.show()
     return estimator, replace(battery, end_of_life_soh_pct=round(100 * estimator.life.end_soh, 6))
 
 

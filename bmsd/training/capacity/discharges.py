@@ -12,7 +12,7 @@ from bmsd.training.capacity.sensitivity import sensitivities
 from bmsd.training.capacity.structured import fit_structured
 from bmsd.training.cell.synthetic import learn_driver
 from bmsd.training.inputs.cell_log import CellLog
-from bmsd.training.segments.half_cycles import KnownLeg, known_half_cycles, simulated_half_cycles
+from bmsd.training.segments.half_cycles import KnownHalfCycle, known_half_cycles, simulated_half_cycles
 
 SIMULATED_DRIVES = 220
 
@@ -52,7 +52,7 @@ def fit_capacity(
         report.notes.append("No capacity from the voltage in drives: no log has a drive with temperature.")
         return model, report
     ambients_c = [log.first_c for log in drives]
-    simulated: list[KnownLeg] = []
+    simulated: list[KnownHalfCycle] = []
     for _ in range(count := max(round(simulated_drives * effort), min(simulated_drives, 20))):
         simulated += simulated_half_cycles(model, driver, ambients_c, random)
         advance(0.5 / count)

@@ -13,7 +13,7 @@ from bmsd.estimation.cell.network import Network
 from bmsd.estimation.cell.parameters import Circuit
 from bmsd.estimation.numeric import Floats
 from bmsd.training.cell.dense import fit_network
-from bmsd.training.segments.half_cycles import KnownLeg
+from bmsd.training.segments.half_cycles import KnownHalfCycle
 
 # The dissertation's ranges of capacity, as fractions of its pack's nominal, and its four quarters of SOC.
 SELECTOR = Selector(
@@ -30,7 +30,9 @@ SPAN_BLUR = 0.04
 LEAST_BIAS, UNCHECKED_BIAS, UNCHECKED_SIGMA_GAIN = 0.03, 0.06, 2.0
 
 
-def fit_drive(half_cycles: list[KnownLeg], circuit: Circuit, effort: float, random: np.random.Generator) -> DriveModel:
+def fit_drive(
+    half_cycles: list[KnownHalfCycle], circuit: Circuit, effort: float, random: np.random.Generator
+) -> DriveModel:
     """Twice: the second time on the state that the first fit's closed loop gives."""
     model = None
     for steps in (STEPS // 3, STEPS):
@@ -52,7 +54,7 @@ def _generator(inputs: Floats, targets: Floats, weights: Floats, steps: int, ran
     return fit_network(inputs[rows], targets[rows], LEAST_SCALE, HIDDEN, steps, random)
 
 
-def _examples(known: KnownLeg, circuit: Circuit, generators: Generators | None) -> Floats:
+def _examples(known: KnownHalfCycle, circuit: Circuit, generators: Generators | None) -> Floats:
     seen, soc = known.half_cycle.centroids, known.soc
     loads = load_table(seen)
     overpotential_v = seen["cell_v"] - np.interp(soc, circuit.ocv_soc, circuit.ocv_v)
@@ -64,7 +66,7 @@ def _examples(known: KnownLeg, circuit: Circuit, generators: Generators | None) 
     return np.column_stack([generator_inputs(soc, np.full(len(soc), known.span), loads, state), targets])
 
 
-def drive_errors(model: DriveModel, circuit: Circuit, half_cycles: list[KnownLeg]) -> Floats:
+def drive_errors(model: DriveModel, circuit: Circuit, half_cycles: list[KnownHalfCycle]) -> Floats:
     """A row of (relative error, claimed sigma) for each half-cycle on which the method speaks."""
     method = Drive(replace(model, sigma_gain=1.0), circuit)
     said = [(method.estimate(known.half_cycle, 1.0), known.span) for known in half_cycles]

@@ -11,7 +11,7 @@ from bmsd.estimation.cell.network import ScaledNetwork
 from bmsd.estimation.cell.parameters import Circuit
 from bmsd.estimation.numeric import Floats
 from bmsd.training.cell.dense import fit_network
-from bmsd.training.segments.half_cycles import KnownLeg
+from bmsd.training.segments.half_cycles import KnownHalfCycle
 
 HIDDEN = (24, 16)
 STEPS = 6000
@@ -23,7 +23,7 @@ BIAS, LEAST_SIGMA, UNSEEN_SIGMA = 0.03, 0.015, 0.1
 
 
 def fit_structured(
-    half_cycles: list[KnownLeg], circuit: Circuit, effort: float, random: np.random.Generator
+    half_cycles: list[KnownHalfCycle], circuit: Circuit, effort: float, random: np.random.Generator
 ) -> tuple[StructuredModel, int] | None:
     """(the model, how many tests the logs held)."""
     tests = [known for known in half_cycles if not isinstance(smooth_curve(known.half_cycle, circuit), Abstention)]
@@ -38,7 +38,9 @@ def fit_structured(
     return StructuredModel(network, np.hypot(sigmas, LEAST_SIGMA), BIAS), len(tests)
 
 
-def _variant(known: KnownLeg, circuit: Circuit, random: np.random.Generator) -> tuple[Floats, Floats, Floats] | None:
+def _variant(
+    known: KnownHalfCycle, circuit: Circuit, random: np.random.Generator
+) -> tuple[Floats, Floats, Floats] | None:
     """(charge, inputs, SOC) of the test, begun later or ended sooner, with a sensor's errors."""
     centroids = known.half_cycle.centroids
     first, short = (int(max(random.uniform(-0.4, 0.4), 0) * len(known.soc)) for _ in range(2))

@@ -15,7 +15,7 @@ from bmsd.training.inputs.cell_log import CellLog
 from bmsd.training.segments.half_cycles import LONGEST_DRIVE_S, known_half_cycles
 
 REST_S = 1800.0
-CHARGE_RATE, TAPER_C = 0.5, 0.03
+CHARGE_RATE, TAPER_RATE = 0.5, 0.03
 LOWEST_SOCS = (0.1, 0.5)
 
 
@@ -54,6 +54,6 @@ def _parked(cell: AgedCell, model: CellModel) -> Iterator[tuple[float, float]]:
     """(C-rate, voltage) of a rest, a charge at constant current and then voltage, and another rest."""
     rest = range(round(REST_S / STEP_S))
     yield from ((0.0, cell.step(0.0, STEP_S)) for _ in rest)
-    while (c_rate := min(CHARGE_RATE, cell.most_charge_rate(model.max_v))) > TAPER_C and cell.soc < 1:
+    while (c_rate := min(CHARGE_RATE, cell.most_charge_rate(model.max_v))) > TAPER_RATE and cell.soc < 1:
         yield c_rate, cell.step(c_rate, STEP_S)
     yield from ((0.0, cell.step(0.0, STEP_S)) for _ in rest)

@@ -20,14 +20,14 @@ LONGEST_DRIVE_S = 4 * 3600
 
 
 @dataclass(frozen=True, eq=False)
-class KnownLeg:
+class KnownHalfCycle:
     half_cycle: HalfCycle
     span: float
     soc: Floats
     """At each centroid."""
 
 
-def known_half_cycles(log: CellLog, circuit: Circuit, span: float) -> Iterator[KnownLeg]:
+def known_half_cycles(log: CellLog, circuit: Circuit, span: float) -> Iterator[KnownHalfCycle]:
     view, tracker = CellView(circuit), HalfCycleTracker()
     zeros: list[float] = []  # the SOC at which the count would read zero, from each block of this half-cycle
     columns = (log.step_s, log.gap_s, log.c_rate, log.cell_v, log.temperature_c, log.soc)
@@ -38,7 +38,7 @@ def known_half_cycles(log: CellLog, circuit: Circuit, span: float) -> Iterator[K
             view.restart()
         if block := view.add(step_s, c_rate, cell_v, temperature_c, 0.0):
             reading, _ = view.read(block, 0.0)
-            if half_cycle := tracker.add(view.observe(block, 0.0, reading.soc, reading.sigma), 0.0):
+            if half_cycle := tracker.add(view.observe(block, 0.0, reading.soc, reading.sigma)):
                 yield from _known(half_cycle, zeros, span)
                 zeros = []
             if soc == soc and c_rate < 0:
@@ -46,15 +46,15 @@ def known_half_cycles(log: CellLog, circuit: Circuit, span: float) -> Iterator[K
     yield from _known(tracker.end(), zeros, span)
 
 
-def _known(half_cycle: HalfCycle | None, zeros: list[float], span: float) -> Iterator[KnownLeg]:
+def _known(half_cycle: HalfCycle | None, zeros: list[float], span: float) -> Iterator[KnownHalfCycle]:
     # Labels that disagree with the count mean that charge went unlogged.
     if half_cycle and half_cycle.discharge and len(zeros) > 10 and np.ptp(np.quantile(zeros, [0.1, 0.9])) < 0.02:
-        yield KnownLeg(half_cycle, span, float(np.median(zeros)) + half_cycle.centroids["charge"] / span)
+        yield KnownHalfCycle(half_cycle, span, float(np.median(zeros)) + half_cycle.centroids["charge"] / span)
 
 
 def simulated_half_cycles(
     model: CellModel, driver: Driver, ambients_c: list[float], random: np.random.Generator
-) -> Iterator[KnownLeg]:
+) -> Iterator[KnownHalfCycle]:
     """One drive, at an age and from a SOC drawn at random."""
     ambient_c = random.choice(ambients_c) + random.normal(0, 2)
     health, power = random.uniform(*HEALTHS), random.uniform(*RESISTANCE_POWERS)

@@ -1,4 +1,4 @@
-"""`python -m tools.benchmarks.daemon_probe KIND CONFIG` runs one daemon on standard input, and prints its figures as JSON."""
+"""`python -m tools.benchmarks.daemon_probe KIND CONFIG` runs a daemon on standard input, and prints JSON."""
 
 import json
 import sys

@@ -1,0 +1,49 @@
+"""Which parts of the pack's range have been seen of late, and so what its owner could do to show the rest."""
+
+from enum import StrEnum
+from math import exp
+
+from bmsd.estimation.numeric import clamp
+from bmsd.estimation.stored import Stored, keys
+
+BANDS = 20
+SEEN, MOST_SEEN = 0.4, 1.5  # times the charge that a band holds
+MEMORY_CYCLES = 100.0  # wear moves the curve, so what was seen long ago must be seen again
+LOW_BAND = 2  # from 10 to 15 %
+
+
+class NextStep(StrEnum):
+    """What would help most."""
+
+    NONE = "none"
+    FULL_CHARGE = "full_charge"
+    DEEP_DISCHARGE = "deep_discharge"
+
+
+class Coverage(Stored):
+    STORED = keys(bands="_bands", cycles="_cycles")
+
+    def __init__(self) -> None:
+        self._bands, self._cycles = [0.0] * BANDS, 0.0
+
+    @property
+    def fraction(self) -> float:
+        return sum(band >= SEEN for band in self._bands) / BANDS
+
+    @property
+    def lowest_soc(self) -> float:
+        """Below this the curve is a guess."""
+        return next((n for n, band in enumerate(self._bands) if band >= SEEN), BANDS) / BANDS
+
+    @property
+    def next_step(self) -> NextStep:
+        if max(self._bands[: LOW_BAND + 1]) < SEEN:
+            return NextStep.DEEP_DISCHARGE
+        return NextStep.FULL_CHARGE if self._bands[-1] < SEEN else NextStep.NONE
+
+    def add(self, soc: float, moved_soc: float) -> None:
+        n = int(clamp(soc * BANDS, 0.0, BANDS - 1.0))
+        self._bands[n] = min(self._bands[n] + moved_soc * BANDS, MOST_SEEN)
+        self._cycles += moved_soc / 2.0
+        if self._cycles > 1.0:
+            self._bands, self._cycles = [band * exp(-self._cycles / MEMORY_CYCLES) for band in self._bands], 0.0

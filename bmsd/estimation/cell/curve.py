@@ -1,0 +1,57 @@
+"""A pack's own curve, as one state of the filter has it: charge against the model's SOC.
+
+Beyond its ends it goes on in a straight line.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.numeric import Floats
+
+LEAST_BAND = 0.05  # of its usual charge, so that the curve can always be inverted
+_FLOOR = LEAST_BAND * s.CURVE_KNOTS
+
+
+def place(knots: Sequence[float], value: float) -> tuple[int, float]:
+    """The interval of the knots that is nearest to the value, and how far along or beyond it the value lies."""
+    n = bisect_right(knots, value, 1, len(knots) - 1) - 1
+    return n, (value - knots[n]) / (knots[n + 1] - knots[n] or 1.0)
+
+
+def along(xs: Sequence[float], ys: Sequence[float], x: float) -> float:
+    n, fraction = place(xs, x)
+    return ys[n] + fraction * (ys[n + 1] - ys[n])
+
+
+def along_all(xs: Floats, ys: Floats, x: Floats) -> Floats:
+    n = xs[1:-1].searchsorted(x, "right")
+    found: Floats = ys[n] + (x - xs[n]) * (ys[n + 1] - ys[n]) / (xs[n + 1] - xs[n])
+    return found
+
+
+class Curve:
+    __slots__ = ("_charges", "_knots")
+
+    def __init__(self, state: Floats) -> None:
+        self._knots: Floats = np.minimum.accumulate((state[s.CURVE] - _FLOOR)[::-1])[::-1] + _FLOOR
+        self._charges: list[float] = self._knots.tolist()
+
+    def soc(self, charge: float) -> float:
+        return along(self._charges, s.CURVE_SOCS, charge)
+
+    def socs(self, charges: Floats) -> Floats:
+        return along_all(self._knots, s.CURVE_KNOTS, charges)
+
+    def charge(self, soc: float) -> float:
+        return along(s.CURVE_SOCS, self._charges, soc)
+
+
+def charge_row(soc: float) -> Floats:
+    """Times the state, it gives the charge at this SOC of the model."""
+    row = np.zeros(s.STATES)
+    n, fraction = place(s.CURVE_SOCS, soc)
+    row[s.CURVE.start + n], row[s.CURVE.start + n + 1] = 1.0 - fraction, fraction
+    return row

@@ -1,0 +1,181 @@
+"""What is believed of a pack's cell before it has been seen, and how that may change as it wears.
+
+The figures for a generic model were tuned in the proving ground, with each cell type left out of the library.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.cell.parameters import Circuit
+from bmsd.estimation.model import CellModel
+from bmsd.estimation.numeric import Floats
+
+
+class Spread(NamedTuple):
+    """How far a pack may be from its model, as sigmas."""
+
+    material: float
+    """Active material that is lost, or that the nameplate misstates. It shortens the whole curve evenly."""
+    lithium: float
+    """Lost lithium, which takes its charge from one part of the curve."""
+    fade: float
+    """Ordinary wear, which is some of both, with a grown resistance."""
+    shape: float
+    """Of the charge in a band of the curve, relative to it."""
+    polarisation: float
+    """Scales every sigma of the polarisation."""
+    voltage_gain: float
+
+
+class Start(NamedTuple):
+    odds: float
+    state: Floats
+    covariance: Floats
+
+
+GENERIC = Spread(material=0.12, lithium=0.067, fade=0.022, shape=0.23, polarisation=1.0, voltage_gain=0.003)
+# The usual pack is a used one.
+WORN_LITHIUM = 0.052
+WORN_FADE = 0.053
+# A few nameplates are far out: (odds, the pack's size over the nameplate).
+MISNAMED, MISNAMED_MATERIAL = ((0.05, 0.75), (0.025, 1.3)), 0.12
+# A trained model's cell is most often as it was trained, and its networks can afford a faulty current sensor.
+AS_TRAINED = Spread(material=0.012, lithium=0.002, fade=0.002, shape=0.01, polarisation=0.3, voltage_gain=0.001)
+TRAINED_WORN, TRAINED_WORN_ODDS = Spread(0.08, 0.03, 0.1, 0.05, 0.7, 0.002), 0.025
+OFFSET_SIGMA_RATE = 0.002  # a sound shunt or Hall sensor
+FAULTY_OFFSET_RATE, TRAINED_FAULTY_ODDS = 0.09, 0.5
+
+# The curve. On the plateau of LFP much charge hides behind a millivolt, so it has figures of its own.
+LIBRARY_GAIN = 0.66
+LFP_LIBRARY_GAIN = 0.38
+LFP_SHAPE = 1.6  # times the spread's
+SHAPE_SOC = 0.041  # the width of a feature
+LEVEL_SIGMA_V = 0.0046
+LFP_LEVEL_SIGMA_V = 0.0031
+LEVEL_SOC = 0.2
+# The range of SOC that lost lithium shortens, and its part in ordinary wear. With LFP it is above graphite's step.
+LITHIUM_SOCS = (0.03, 0.47)
+LFP_LITHIUM_SOCS = (0.62, 0.95)
+LITHIUM_FRACTION = 0.45
+LFP_LITHIUM_FRACTION = 0.65
+
+# Polarisation, in the order and units of states.py.
+HYSTERESIS_SIGMA_V = 0.0047
+POLARISATION_SIGMA = 0.22
+POLARISATION_BY_TEMPERATURE = 0.056
+RESISTANCE_SIGMAS = (0.036, 0.0056, 0.0087, 0.0059, 0.039, 0.012)
+COLD_SIGMAS = (0.0047, 0.0085, 0.0077)
+SHAPE_SIGMAS = (0.036, 0.022, 0.011, 0.0087, 0.064)
+DIFFUSION_SIGMAS = (0.0081, 0.025, 0.013, 0.07)
+DIFFUSION_MEAN = 0.02
+END_SIGMA = 0.0065
+
+# Wear. The trend's mean is a fifth lost in 1000 cycles, which is not tuned: cells in laboratories fade faster.
+TREND_MEAN = 0.0002
+TREND_SIGMA = 0.0015
+POLARISATION_PER_FADE = 0.83
+DIFFUSION_PER_FADE = 0.12
+# Random walks, as sigmas after one cycle.
+FADE_WALK = 0.0011
+LITHIUM_WALK = 0.0013
+MATERIAL_WALK = 0.00051
+SHAPE_WALK = 0.002
+POLARISATION_WALK = 0.026
+TREND_WALK = 0.000026
+OFFSET_WALK_RATE = 0.0001
+
+_DIFFUSION = s.DIFFUSION.start + 1  # the one that the mean and wear act on
+
+
+def new_state(model: CellModel, span: float) -> Floats:
+    """Of a new pack that holds this charge between the model's SOC of 0 and 1."""
+    state = TREND_MEAN * s.unit(s.TREND)
+    state[s.CURVE] = span * (s.CURVE_KNOTS - 1)
+    state[_DIFFUSION] = DIFFUSION_MEAN if model.nominal_ah is None else 0.0  # a trained circuit has it already
+    return state
+
+
+class Prior:
+    def __init__(self, model: CellModel, span: float) -> None:
+        self._model, self._span, self._lfp = model, span, model.chemistry == "lfp"
+        self._material, self._lithium = s.unit(s.LOST_MATERIAL), s.unit(s.LOST_LITHIUM)
+        self._material[s.CURVE] = 1 - s.CURVE_KNOTS
+        self._lithium[s.CURVE] = np.interp(s.CURVE_KNOTS, LFP_LITHIUM_SOCS if self._lfp else LITHIUM_SOCS, (1.0, 0.0))
+        fraction = LFP_LITHIUM_FRACTION if self._lfp else LITHIUM_FRACTION
+        self.fade = fraction * self._lithium + (1 - fraction) * self._material
+        """How the state moves for each nameplate capacity that ordinary wear takes."""
+        self.fade[s.POLARISATION], self.fade[_DIFFUSION] = POLARISATION_PER_FADE, DIFFUSION_PER_FADE
+
+    def starts(self) -> list[Start]:
+        """The usual pack comes first."""
+        new = new_state(self._model, self._span)
+        if self._model.nominal_ah is not None:
+            usual = self._covariance(AS_TRAINED)
+            faulty = usual + np.diag(FAULTY_OFFSET_RATE**2 * s.unit(s.OFFSET))
+            worn = Start(TRAINED_WORN_ODDS, new.copy(), self._covariance(TRAINED_WORN))
+            return [Start(1.0, new, usual), Start(TRAINED_FAULTY_ODDS, new.copy(), faulty), worn]
+        used = new + WORN_LITHIUM * self._lithium + WORN_FADE * self.fade
+        starts = [Start(1.0, used, self._covariance(GENERIC))]
+        for odds, size in MISNAMED:
+            scale = np.ones(s.STATES)
+            scale[s.CURVE] = size
+            covariance = self._covariance(GENERIC._replace(material=MISNAMED_MATERIAL)) * np.outer(scale, scale)
+            starts.append(Start(odds, scale * used + (1 - size) * s.unit(s.LOST_MATERIAL), covariance))
+        return starts
+
+    def walk(self) -> Floats:
+        """The covariance that one cycle adds."""
+        walk = self._curve(MATERIAL_WALK, LITHIUM_WALK, FADE_WALK, SHAPE_WALK)
+        walk[s.POLARISATION, s.POLARISATION] += POLARISATION_WALK**2 * (1 + np.eye(len(s.TEMPERATURES_C)) / 4)
+        walk[s.TREND, s.TREND] += TREND_WALK**2
+        walk[s.OFFSET, s.OFFSET] += OFFSET_WALK_RATE**2
+        return walk
+
+    def _covariance(self, spread: Spread) -> Floats:
+        covariance = self._curve(spread.material, spread.lithium, spread.fade, spread.shape)
+        covariance += spread.polarisation**2 * self._polarisation()
+        covariance[s.CURVE, s.CURVE] += self._span**2 * _library_covariance(self._model.circuit, self._lfp)
+        sigmas = {s.OFFSET: OFFSET_SIGMA_RATE, s.SLOW: 1.0, s.FAST: 1.0, s.VOLTAGE_GAIN: spread.voltage_gain}
+        for state, sigma in (sigmas | {s.END: END_SIGMA * spread.polarisation, s.TREND: TREND_SIGMA}).items():
+            covariance[state, state] += sigma**2
+        return (covariance + covariance.T) / 2
+
+    def _curve(self, material: float, lithium: float, fade: float, shape: float) -> Floats:
+        modes = np.array([material * self._material, lithium * self._lithium, fade * self.fade])
+        covariance: Floats = modes.T @ modes
+        widths, middles = np.diff(s.CURVE_KNOTS), (s.CURVE_KNOTS[1:] + s.CURVE_KNOTS[:-1]) / 2
+        bands: Floats = np.exp(-np.abs(middles[:, None] - middles) / SHAPE_SOC) * np.outer(widths, widths)
+        # A change of shape moves charge from band to band. It leaves their sum as it is.
+        inside = ((middles > 0) & (middles < 1)).astype(float)
+        with_sum = bands @ inside
+        bands -= np.outer(with_sum, with_sum) / float(inside @ with_sum)
+        to_knots = (middles < s.CURVE_KNOTS[:, None]).astype(float) - (middles < 1)
+        covariance[s.CURVE, s.CURVE] += (shape * (LFP_SHAPE if self._lfp else 1)) ** 2 * to_knots @ bands @ to_knots.T
+        return (covariance + covariance.T) / 2
+
+    def _polarisation(self) -> Floats:
+        sigmas = np.zeros(s.STATES)
+        sigmas[s.HYSTERESIS], sigmas[s.POLARISATION] = HYSTERESIS_SIGMA_V, POLARISATION_BY_TEMPERATURE
+        sigmas[s.RESISTANCES], sigmas[s.COLD], sigmas[s.SHAPE] = RESISTANCE_SIGMAS, COLD_SIGMAS, SHAPE_SIGMAS
+        sigmas[s.DIFFUSION] = DIFFUSION_SIGMAS
+        covariance: Floats = np.diag(sigmas**2)
+        covariance[s.POLARISATION, s.POLARISATION] += POLARISATION_SIGMA**2
+        alike = np.exp(-np.abs(np.subtract.outer(s.LEVEL_SOCS, s.LEVEL_SOCS)) / LEVEL_SOC)
+        covariance[s.LEVELS, s.LEVELS] = (LFP_LEVEL_SIGMA_V if self._lfp else LEVEL_SIGMA_V) ** 2 * alike
+        return covariance
+
+
+def _library_covariance(circuit: Circuit, lfp: bool) -> Floats:
+    """Of the SOC at which the library's cells show the voltages of the curve's knots."""
+    if not circuit.library:
+        return np.zeros((len(s.CURVE_SOCS),) * 2)
+    knots_v, apart = np.interp(s.CURVE_KNOTS, circuit.ocv_soc, circuit.ocv_v), []
+    for ocv_v in circuit.library.ocv_v:
+        # On a plateau a few millivolts would pass for much charge. They are left to the sensor's gain.
+        higher_v = np.interp(s.LEVEL_SOCS, circuit.ocv_soc, ocv_v - circuit.ocv_v).mean() if lfp else 0.0
+        apart.append(np.interp(knots_v + higher_v, ocv_v, circuit.ocv_soc) - s.CURVE_KNOTS)
+    differences = (LFP_LIBRARY_GAIN if lfp else LIBRARY_GAIN) * np.array(apart) * (s.CURVE_KNOTS < 1)
+    covariance: Floats = (circuit.library.weights * differences.T) @ differences
+    return covariance

@@ -1,0 +1,147 @@
+"""The voltage that a state of the filter predicts: the model's circuit, with what has been learned on top."""
+
+from dataclasses import dataclass
+from math import exp, hypot
+from operator import mul
+
+import numpy as np
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.cell.circuit import CircuitSolver, locate
+from bmsd.estimation.cell.curve import Curve, along, along_all, charge_row
+from bmsd.estimation.cell.load import Load
+from bmsd.estimation.constants import ROOM_C
+from bmsd.estimation.model import CellModel
+from bmsd.estimation.numeric import Floats, as_floats, clamp
+
+# Tuned in the proving ground, like those in prior.py.
+ACTIVATION_K = 1300.0  # Arrhenius' constant for the learned terms
+COLD_UNIT_C = 25.0
+EMPTY_SOC = 0.22  # resistance rises towards empty over about this much
+# The error that is left once all is learned: in volts, as a fraction of the overpotential, and as SOC.
+SIGMA_V = 0.0032
+LFP_SIGMA_V = 0.0055
+SIGMA_FRACTION = 0.011
+SIGMA_AT_EMPTY = 3.2  # times more
+SPREAD_GAIN = 0.23  # how much a current that varies within a block adds to the overpotential
+SIGMA_SOC = 0.0066
+SIGMA_SOC_PER_C = 0.004
+NO_TEMPERATURE_GAIN = 1.4
+# How that error divides by how long it lasts.
+SLOW_SIGMAS = 0.46
+FAST_SIGMAS = 0.25
+WHITE_SIGMAS = 1.1
+
+LIKELY_TEMPERATURES_C = (-30.0, 60.0)
+POLARISATION_RATIOS = (0.1, 10.0)
+_SLOPE_SOC = 0.01
+
+
+@dataclass(slots=True)
+class Prediction:
+    """The voltage near one SOC: a curve of the charge at the particles' surface, plus what is linear in the state."""
+
+    curve: Curve
+    socs: Floats
+    curve_v: Floats
+    """The model's own part, at each of `socs`."""
+    added_v: float
+    surface: float
+    surface_row: Floats
+    """How the surface's charge, less the curve's at this SOC, moves with each state."""
+    row_v: Floats
+    """How the voltage moves with each state, while the surface stays at this SOC."""
+    sigma_v: float
+    passing_v: float
+    """The part of `added_v` that is put down to the model's passing errors."""
+
+    def at(self, surface: float) -> float:
+        return along(as_floats(self.socs), as_floats(self.curve_v), self.curve.soc(surface)) + self.added_v
+
+    def over(self, surfaces: Floats) -> Floats:
+        return along_all(self.socs, self.curve_v, self.curve.socs(surfaces)) + self.added_v
+
+    def soc_at(self, cell_v: float) -> float:
+        return float(np.interp(cell_v - self.added_v + self.passing_v, self.curve_v, self.socs))
+
+
+class VoltageModel:
+    def __init__(self, model: CellModel) -> None:
+        self._circuit, self._solver = model.circuit, CircuitSolver(model.circuit)
+        self._sigma_v = LFP_SIGMA_V if model.chemistry == "lfp" else SIGMA_V
+
+    def predict(self, state: Floats, load: Load, soc: float | None = None) -> Prediction:
+        """Linearised at `soc`, or else where the state puts the surface."""
+        solver, curve = self._solver, Curve(state)
+        x: list[float] = state[: s.WEAR.start].tolist()
+        felt = load.temperature_c == load.temperature_c
+        temperature_c = clamp(load.temperature_c, *LIKELY_TEMPERATURES_C) if felt else ROOM_C
+        arrhenius = exp(ACTIVATION_K * (1.0 / (temperature_c + 273.15) - 1.0 / (ROOM_C + 273.15)))
+        cold = arrhenius * (ROOM_C - temperature_c) / COLD_UNIT_C
+
+        hysteresis, *rates = true_terms(x, load)
+        now, transfer, first, second, third, fourth = rates
+        leads = (arrhenius * second, arrhenius * third, cold * third, arrhenius * fourth)
+        surface = x[s.CHARGE] + sum(map(mul, leads, x[s.DIFFUSION]))
+        soc = curve.soc(surface) if soc is None else soc
+        surface_row = -charge_row(soc)
+        surface_row[s.CHARGE], surface_row[s.DIFFUSION] = 1.0, leads
+
+        # The model's part.
+        warm, warmer = locate(s.TEMPERATURES_C, temperature_c)
+        colder_ratio, warmer_ratio = x[s.POLARISATION][warm : warm + 2]
+        ratio = clamp(1.0 + colder_ratio + warmer * (warmer_ratio - colder_ratio), *POLARISATION_RATIOS)
+        table_v, loads = solver.terms_v(temperature_c), np.array([hysteresis, *[ratio * rate for rate in rates]])
+        # A resistance that rises faster than the OCV could fold the curve.
+        curve_v = np.maximum.accumulate(self._circuit.ocv_v + loads.dot(table_v))
+        knot, fraction = locate(solver.ocv_socs, soc)
+        hysteresis_v, *per_term_v = table_v[:, knot + (fraction > 0.5)].tolist()
+
+        # The learned part, which is linear in the state.
+        empty = exp(-soc / EMPTY_SOC) if soc > 0.0 else 1.0
+        steady, tilt = arrhenius * second, clamp(soc, 0.0, 1.0) - 0.5
+        charging = steady if steady > 0.0 else 0.0
+        level, higher = locate(s.LEVEL_SOCS, soc)
+        row = [0.0] * s.STATES
+        row[s.VOLTAGE_GAIN], row[s.HYSTERESIS] = solver.ocv_v(soc), hysteresis
+        row[s.RESISTANCES] = [arrhenius * rate for rate in rates]
+        row[s.COLD] = cold * transfer, cold * (first + second) / 2.0, cold * (third + fourth) / 2.0
+        row[s.SHAPE] = arrhenius * now * empty, steady * empty, charging, charging * tilt, (steady - charging) * tilt
+        row[s.LEVELS.start + level], row[s.LEVELS.start + level + 1] = 1.0 - higher, higher
+        added_v = sum(map(mul, row, x))
+
+        # These states have acted already, so only their slopes are wanted.
+        model_v = sum(map(mul, per_term_v, rates))
+        row[s.POLARISATION.start + warm] = (1.0 - warmer) * model_v
+        row[s.POLARISATION.start + warm + 1] = warmer * model_v
+        v_per_c = [ratio * v + arrhenius * extra for v, extra in zip(per_term_v, x[s.RESISTANCES], strict=True)]
+        row[s.OFFSET] = -sum(map(mul, v_per_c, load.per_offset[1:]))
+        unseen_v = [*map(mul, load.unseen[1:], v_per_c[2:])]
+        row[s.UNSEEN] = load.unseen[0] * (hysteresis_v + x[s.HYSTERESIS]), *unseen_v
+        row[s.WENT_BACK] = load.mean_rate * sum(unseen_v)
+
+        fast_v_per_c = abs(v_per_c[0] + v_per_c[1] + v_per_c[2])
+        overpotential_v = sum(map(abs, map(mul, v_per_c, rates))) + SPREAD_GAIN * fast_v_per_c * load.spread_rate
+        sigma_v = hypot(
+            self._sigma_v,
+            SIGMA_FRACTION * (1.0 if felt else NO_TEMPERATURE_GAIN) * (1.0 + SIGMA_AT_EMPTY * empty) * overpotential_v,
+            (SIGMA_SOC + SIGMA_SOC_PER_C * abs(steady)) * self._slope_v(soc),
+            fast_v_per_c * load.sampling_rate,
+        )
+        row[s.SLOW], row[s.FAST] = SLOW_SIGMAS * sigma_v, FAST_SIGMAS * sigma_v
+        passing_v = row[s.SLOW] * x[s.SLOW] + row[s.FAST] * x[s.FAST]
+        socs, added_v = self._circuit.ocv_soc, added_v + passing_v
+        return Prediction(curve, socs, curve_v, added_v, surface, surface_row, np.array(row), sigma_v, passing_v)
+
+    def _slope_v(self, soc: float) -> float:
+        return (self._solver.ocv_v(soc + _SLOPE_SOC) - self._solver.ocv_v(soc - _SLOPE_SOC)) / (2.0 * _SLOPE_SOC)
+
+
+def true_terms(state: list[float], load: Load) -> list[float]:
+    """The circuit's inputs, less the sensor's offset, and with what is left of the time before the last gap."""
+    offset, (hysteresis, *rates), before = state[s.OFFSET], state[s.UNSEEN], state[s.WENT_BACK] * load.mean_rate
+    terms = [term - offset * part for term, part in zip(load.terms, load.per_offset, strict=True)]
+    terms[0] += load.unseen[0] * hysteresis
+    for n, rate in enumerate(rates, 1):
+        terms[2 + n] += load.unseen[n] * (rate + before)
+    return terms

@@ -1,0 +1,63 @@
+"""Moves a hypothesis on as the pack wears, and keeps what it has learned within what a cell can be."""
+
+import numpy as np
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.cell.prior import Prior
+from bmsd.estimation.soc.hypothesis import Hypothesis
+
+# Tuned in the proving ground.
+REVERT = 0.001  # for each cycle. A term that the data hardly fixes would otherwise drift
+# Capacity recovers after a rest and falls back again: by about this much, over this many cycles.
+END_SPREAD = 0.015
+END_CYCLES = 15.0
+BAND_FLOOR = 0.35  # of its usual charge
+
+LEAST_POLARISATION, LEAST_DIFFUSION, LEAST_TREND = -0.85, -0.005, 0.00005
+RELEARNED_OFFSET_RATE = 0.01
+
+_UNITS = np.eye(s.STATES)
+_BOUNDED = np.vstack(
+    [np.diff(_UNITS[s.CURVE], axis=0), _UNITS[s.POLARISATION], _UNITS[s.TREND], _UNITS[s.DIFFUSION][1::2]]
+)
+_LEAST = np.r_[
+    BAND_FLOOR * np.diff(s.CURVE_KNOTS),
+    [LEAST_POLARISATION] * len(s.TEMPERATURES_C),
+    LEAST_TREND,
+    [LEAST_DIFFUSION] * 2,
+]
+
+
+class Ageing:
+    def __init__(self, prior: Prior) -> None:
+        self._fade, self._walk, (_, self._usual, covariance) = prior.fade, prior.walk(), prior.starts()[0]
+        self._relearned = covariance.copy()
+        self._relearned[: s.VOLTAGE_GAIN] = self._relearned[:, : s.VOLTAGE_GAIN] = 0.0
+        self._relearned[s.OFFSET, s.OFFSET] = RELEARNED_OFFSET_RATE**2
+        self._rates = np.zeros(s.STATES)
+        self._rates[s.VOLTAGE_GAIN : s.WEAR.start], self._rates[s.POLARISATION] = REVERT, 0.0
+        self._rates[s.END] = 1.0 / END_CYCLES
+        self._lasting = np.diag(covariance.diagonal())
+        self._lasting[s.END, s.END] = END_SPREAD**2
+
+    def wear(self, x: Hypothesis, cycles: float) -> None:
+        fade = cycles * self._fade
+        x.state += fade * x.state[s.TREND]
+        change = np.outer(fade, x.covariance[s.TREND] + fade * x.covariance[s.TREND, s.TREND] / 2.0)
+        x.covariance += change + change.T
+        x.revert(np.exp(-cycles * self._rates), self._usual, self._lasting)
+        x.covariance += cycles * self._walk
+
+    def fade(self, x: Hypothesis, fade: float, sigma: float) -> None:
+        """Both are in nameplate capacities."""
+        x.state += fade * self._fade
+        x.covariance += sigma**2 * np.outer(self._fade, self._fade)
+
+    def unlearn(self, x: Hypothesis, fraction: float) -> None:
+        """Takes back this fraction of the prior's uncertainty, when what was learned has proved wrong."""
+        x.covariance += fraction * self._relearned
+
+
+def keep_possible(x: Hypothesis) -> None:
+    for n in np.flatnonzero(_BOUNDED.dot(x.state) < _LEAST).tolist():
+        x.raise_to(_BOUNDED[n], _LEAST[n])

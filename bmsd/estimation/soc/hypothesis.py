@@ -1,0 +1,101 @@
+"""One Gaussian over the filter's states, with its weight among its rivals, and its Kalman algebra."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import exp, inf, log, sqrt
+
+import numpy as np
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.numeric import Floats
+
+TAIL_DEGREES = 4.0  # of the Student's t by which rivals are weighed, since errors have heavy tails
+_COUNTED = s.FAST + 1
+
+
+@dataclass(slots=True, eq=False)
+class Hypothesis:
+    """Every operation keeps the covariance exactly symmetric, since only half of it is stored."""
+
+    state: Floats
+    covariance: Floats
+    log_weight: float = 0.0
+    moved: float = 1.0
+    """The probability, within it, that the pack was used in the last gap."""
+    lost: bool = False
+    """It does not know where on the curve the pack is, so the voltage may not teach it the curve."""
+
+    def branch(self, odds: float) -> "Hypothesis":
+        log_weight = self.log_weight + log(odds)
+        return Hypothesis(self.state.copy(), self.covariance.copy(), log_weight, self.moved, self.lost)
+
+    def absorb(self, other: "Hypothesis") -> None:
+        """Becomes the one Gaussian that has the mean and the covariance of both."""
+        total = float(np.logaddexp(self.log_weight, other.log_weight))
+        part, apart = exp(other.log_weight - total), other.state - self.state
+        self.covariance += part * (other.covariance - self.covariance) + part * (1.0 - part) * np.outer(apart, apart)
+        self.state += part * apart
+        self.moved += part * (other.moved - self.moved)
+        self.log_weight = total
+
+    def variance(self, row: Floats) -> float:
+        return abs(float(row.dot(self.covariance).dot(row)))
+
+    def widen(self, state: int, variance: float) -> None:
+        self.covariance[state, state] += variance
+
+    def reset(self, first: int, means: Sequence[float], covariance: Floats | float) -> None:
+        """Forgets the states from `first` on, and all that they had to do with the others."""
+        states = slice(first, first + len(means))
+        self.covariance[states] = self.covariance[:, states] = 0.0
+        self.state[states], self.covariance[states, states] = means, covariance
+
+    def revert(self, keep: Floats, means: Floats, covariance: Floats) -> None:
+        """Each state keeps this fraction of what it has learned, and otherwise returns to that prior."""
+        kept = np.outer(keep, keep)
+        regained = np.sqrt(1.0 - keep * keep)
+        self.state = means + keep * (self.state - means)
+        self.covariance = kept * self.covariance + np.outer(regained, regained) * covariance
+
+    def count(self, charge: float, hours: float, variance: float, slow: float, fast: float) -> None:
+        """The offset has acted for `hours`. The two passing errors keep these fractions of themselves."""
+        step = np.array(((1.0, -hours, 0.0, 0.0), (0.0, 1.0, 0.0, 0.0), (0.0, 0.0, slow, 0.0), (0.0, 0.0, 0.0, fast)))
+        self.state[:_COUNTED] = step.dot(self.state[:_COUNTED])
+        self.state[s.CHARGE] += charge
+        rows = step.dot(self.covariance[:_COUNTED])
+        corner = rows[:, :_COUNTED].dot(step.T)
+        rows[:, :_COUNTED] = (corner + corner.T) / 2.0
+        rows[s.CHARGE, s.CHARGE] += variance
+        rows[s.SLOW, s.SLOW] += 1.0 - slow * slow
+        rows[s.FAST, s.FAST] += 1.0 - fast * fast
+        self.covariance[:_COUNTED], self.covariance[:, :_COUNTED] = rows, rows.T
+
+    def update(
+        self, row: Floats, innovation: float, noise: float, most_sigmas: float = inf, hold: bool = False
+    ) -> float:
+        """Takes a reading that is `innovation` from what was expected, and returns the log of its likelihood.
+
+        One that is further off than `most_sigmas` counts for less. With `hold`, the curve and its wear stay as they
+        are, and only their uncertainty counts (Schmidt's filter).
+        """
+        spread = self.covariance.dot(row)
+        variance = abs(float(spread.dot(row))) + noise
+        scale = 1.0 / sqrt(max(variance, (innovation / most_sigmas) ** 2))
+        spread *= scale
+        change = spread[:, None].dot(spread[None])
+        if hold:
+            change[s.WEAR.start :, s.WEAR.start :] = spread[s.WEAR.start :] = 0.0
+        self.state += spread * (innovation * scale)
+        self.covariance -= change
+        return log_likelihood(innovation * innovation / variance, variance)
+
+    def raise_to(self, row: Floats, least: float) -> None:
+        """Moves to the likeliest state at which `row` gives this much. A linear filter knows no bounds of its own."""
+        spread = self.covariance.dot(row)
+        if (variance := float(spread.dot(row))) > 0.0:
+            self.state += spread * (max(least - float(row.dot(self.state)), 0.0) / variance)
+
+
+def log_likelihood(misfit: float, variance: float) -> float:
+    """Less a constant. `misfit` is in squared sigmas."""
+    return -0.5 * (log(variance) + (TAIL_DEGREES + 1.0) * log(1.0 + misfit / TAIL_DEGREES))

@@ -1,0 +1,68 @@
+"""Corrects the hypotheses by a SOC network's reading, which stands in for the voltage where the model has one."""
+
+from math import exp, inf, log, sqrt
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.cell.curve import Curve, charge_row
+from bmsd.estimation.numeric import clamp
+from bmsd.estimation.soc.correction import Verdict
+from bmsd.estimation.soc.hypothesis import Hypothesis
+from bmsd.estimation.soc.reading import Reading
+from bmsd.estimation.stored import Stored, keys
+
+# Tuned on drives held out of the training logs. The fractions add up to more than 1 since errors have heavy tails.
+SLOW_FRACTION, FAST_FRACTION, WHITE_FRACTION = 0.4, 1.0, 2.2
+SLOW_SOC, FAST_S = 0.3, 200.0
+FORGET_PER_LOG_SIGMA = 0.15  # when sigma changes, so has the cause of the error
+OUTLIER_SIGMAS, SURPRISE_SIGMAS = 1.55, 4.0
+EVIDENCE = 0.45  # reading errors are not Gaussian, so a likelihood overstates what they prove
+TYPICAL_S, MOST_PER_OFFSET = 700.0, 0.5
+CHORD_SOC = 0.03
+
+
+class NetworkCorrection(Stored):
+    """Sigma and the sensitivity to offset jitter from one reading to the next, so their running means are used.
+
+    Taken as they come, the filter would mistake that jitter for a way to tell SOC, offset and error apart.
+    """
+
+    STORED = keys(weight="_weight", log_sigma="_log_sigma", per_offset="_per_offset", sigma_gain="sigma_gain")
+
+    def __init__(self) -> None:
+        self._weight = self._log_sigma = self._per_offset = 0.0
+        self.sigma_gain = 1.0
+        """How much larger the filter's error was than it claimed, in training."""
+
+    @property
+    def in_use(self) -> bool:
+        return self._weight > 0.0
+
+    def gap(self, seconds: float) -> None:
+        self._weight *= exp(-seconds / FAST_S)
+
+    def follow(self, reading: Reading, seconds: float) -> float:
+        """Once for each reading. Returns how much of themselves the passing errors keep."""
+        fraction = 1.0 - exp(-clamp(seconds, 0.5, inf) / TYPICAL_S)
+        self._weight += fraction * (1.0 - self._weight)
+        fraction /= self._weight
+        change = fraction * (log(reading.sigma) - self._log_sigma)
+        self._log_sigma += change
+        self._per_offset += fraction * (clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET) - self._per_offset)
+        self.sigma_gain += fraction * (reading.soc_sigma_gain - self.sigma_gain)
+        return exp(-FORGET_PER_LOG_SIGMA * abs(change))
+
+    def correct(self, x: Hypothesis, reading: Reading) -> Verdict:
+        curve, soc, sigma, typical_sigma = Curve(x.state), reading.soc, reading.sigma, exp(self._log_sigma)
+        span = (curve.charge(soc + CHORD_SOC) - curve.charge(soc - CHORD_SOC)) / (2.0 * CHORD_SOC)
+        row = charge_row(soc) / -span
+        row[s.CHARGE], row[s.OFFSET] = 1.0 / span, -self._per_offset
+        surprising = abs(row.dot(x.state)) > SURPRISE_SIGMAS * sqrt(sigma * sigma + x.variance(row))
+        row[s.SLOW], row[s.FAST] = typical_sigma * sqrt(SLOW_FRACTION), sigma * sqrt(FAST_FRACTION)
+        jitter = clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET) - self._per_offset
+        noise = (
+            WHITE_FRACTION * sigma * sigma
+            + SLOW_FRACTION * max(sigma * sigma - typical_sigma * typical_sigma, 0.0)
+            + jitter * jitter * x.covariance.item(s.OFFSET, s.OFFSET)
+        )
+        innovation = -float(row.dot(x.state)) - self._per_offset * reading.offset_rate
+        return Verdict(x.update(row, innovation, noise, OUTLIER_SIGMAS), surprising)

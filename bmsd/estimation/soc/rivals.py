@@ -1,0 +1,80 @@
+"""The hypotheses that are still in the running: their weights, their merging and what they say together."""
+
+from base64 import b64decode, b64encode
+from itertools import combinations
+from math import exp, log
+
+import numpy as np
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.numeric import Floats
+from bmsd.estimation.soc.hypothesis import Hypothesis
+
+MOST_RIVALS = 4  # and twice as many just after a gap
+LEAST_WEIGHT = 1e-4
+MERGE_COST = 0.006  # two are merged when that blurs the answer by less than this much charge
+_LOWER = np.tril_indices(s.STATES)
+_PACKED = 3 + s.STATES + len(_LOWER[0])
+
+
+class Rivals(list[Hypothesis]):
+    """The likeliest comes first."""
+
+    def weights(self) -> list[float]:
+        weights = [exp(x.log_weight) for x in self]
+        total = sum(weights)
+        return [weight / total for weight in weights]
+
+    def rank(self) -> None:
+        """Drops those that have no chance left."""
+        self.sort(key=lambda x: -x.log_weight)
+        best = self[0].log_weight
+        for x in self:
+            x.log_weight -= best
+        self[1:] = [x for x in self[1:] if x.log_weight > log(LEAST_WEIGHT)]
+
+    def moments(self, rows: Floats, most: float, merge_alike: bool) -> tuple[Floats, Floats]:
+        """The mean and covariance of what `rows` give, once the rivals that differ least in that have been merged."""
+        while True:
+            weights, means = self.weights(), [rows.dot(x.state) for x in self]
+            covariances = [rows.dot(x.covariance).dot(rows.T) for x in self]
+            if len(self) == 1:
+                return means[0], covariances[0]
+            if len(self) <= most and not merge_alike:
+                break
+            cost, kept, merged = _cheapest_pair(weights, means, covariances)
+            if len(self) <= most and cost > MERGE_COST**2:
+                break
+            self[kept].absorb(self.pop(merged))
+        mean = np.dot(weights, means)
+        apart = np.array(means) - mean
+        return mean, np.tensordot(weights, covariances, 1) + (apart.T * weights).dot(apart)
+
+    def packed(self) -> str:
+        """As little-endian doubles in base64: a third of the size of JSON's numbers, and exact."""
+        parts = [np.r_[x.log_weight, x.moved, x.lost, x.state, x.covariance[_LOWER]] for x in self]
+        return b64encode(np.array(parts, "<f8").tobytes()).decode()
+
+    @classmethod
+    def unpacked(cls, text: str) -> "Rivals":
+        """Raises ValueError if they are damaged."""
+        table, rivals = np.frombuffer(b64decode(text), "<f8").reshape(-1, _PACKED), cls()
+        if not np.isfinite(table).all():
+            raise ValueError("the filter's states are not numbers")
+        for row in table:
+            (log_weight, moved, lost), covariance = row[:3].tolist(), np.zeros((s.STATES, s.STATES))
+            covariance[_LOWER] = covariance.T[_LOWER] = row[3 + s.STATES :]
+            rivals.append(Hypothesis(row[3 : 3 + s.STATES].astype(float), covariance, log_weight, moved, bool(lost)))
+        return rivals
+
+
+def _cheapest_pair(weights: list[float], means: list[Floats], covariances: list[Floats]) -> tuple[float, int, int]:
+    figures = [
+        [*zip(mean.tolist(), x.diagonal().tolist(), strict=True)] for mean, x in zip(means, covariances, strict=True)
+    ]
+
+    def cost(a: int, b: int) -> float:
+        apart = sum((m - n) ** 2 + abs(u - v) for (m, u), (n, v) in zip(figures[a], figures[b], strict=True))
+        return float(weights[a] * weights[b] / (weights[a] + weights[b]) * apart)
+
+    return min((cost(a, b), a, b) for a, b in combinations(range(len(weights)), 2))
