@@ -41,6 +41,11 @@ def test_a_file_and_a_notebooks_values_give_the_same(tmp_path):
         assert repr(notebook.step(*row)) == repr(plain.step(*row.tolist()))
 
 
+def test_the_first_health_is_filled_in_and_marked_as_assumed():
+    estimate = bmsd.Estimator(CONFIG).step(0, 0, 3.8)
+    assert (estimate.soh_pct > 0, estimate.soh_measured) == (True, 0)
+
+
 def test_none_is_no_reading():
     assert repr(bmsd.Estimator(CONFIG).step(0, 1, None, None)) == repr(bmsd.Estimator(CONFIG).step(0, 1, np.nan))
 

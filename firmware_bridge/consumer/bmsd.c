@@ -469,6 +469,7 @@ int bmsd_capacity_unpack(
     dst_p->capacity_sigma_ah = unpack_right_shift_u32(src_p[3], 0u, 0xffu);
     dst_p->capacity_sigma_ah |= unpack_left_shift_u32(src_p[4], 8u, 0xffu);
     dst_p->capacity_sigma_ah |= unpack_left_shift_u32(src_p[5], 16u, 0x3fu);
+    dst_p->soh_measured = unpack_right_shift_u8(src_p[5], 6u, 0xc0u);
     dst_p->counter = unpack_right_shift_u8(src_p[6], 0u, 0x0fu);
     dst_p->status = unpack_right_shift_u8(src_p[6], 4u, 0x70u);
     dst_p->crc = unpack_right_shift_u8(src_p[7], 0u, 0xffu);
@@ -513,6 +514,21 @@ bool bmsd_capacity_capacity_sigma_ah_is_in_range(uint32_t value)
 bool bmsd_capacity_capacity_sigma_ah_is_in_phys_range(double value)
 {
     return ((value >= 0.0) && (value <= 4194.302));
+}
+
+double bmsd_capacity_soh_measured_decode(uint8_t value)
+{
+    return ((double)value);
+}
+
+bool bmsd_capacity_soh_measured_is_in_range(uint8_t value)
+{
+    return (value <= 2u);
+}
+
+bool bmsd_capacity_soh_measured_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 2.0));
 }
 
 double bmsd_capacity_counter_decode(uint8_t value)

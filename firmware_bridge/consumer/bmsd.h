@@ -144,6 +144,8 @@ extern "C" {
 
 #define BMSD_CAPACITY_CAPACITY_SIGMA_AH_NOT_AVAILABLE_CHOICE (4194303u)
 
+#define BMSD_CAPACITY_SOH_MEASURED_NOT_AVAILABLE_CHOICE (3u)
+
 #define BMSD_CAPACITY_STATUS_STARTING_CHOICE (0u)
 #define BMSD_CAPACITY_STATUS_OK_CHOICE (1u)
 #define BMSD_CAPACITY_STATUS_DEGRADED_CHOICE (2u)
@@ -292,6 +294,7 @@ extern "C" {
 #define BMSD_CHARGE_CRC_NAME "crc"
 #define BMSD_CAPACITY_CAPACITY_AH_NAME "capacity_ah"
 #define BMSD_CAPACITY_CAPACITY_SIGMA_AH_NAME "capacity_sigma_ah"
+#define BMSD_CAPACITY_SOH_MEASURED_NAME "soh_measured"
 #define BMSD_CAPACITY_COUNTER_NAME "counter"
 #define BMSD_CAPACITY_STATUS_NAME "status"
 #define BMSD_CAPACITY_CRC_NAME "crc"
@@ -535,6 +538,15 @@ struct bmsd_capacity_t {
     uint32_t capacity_sigma_ah;
 
     /**
+     * 1 if capacity_ah and soh_pct are measured, 0 while they are assumed
+     *
+     * Range: 0..2 (0..2 )
+     * Scale: 1
+     * Offset: 0
+     */
+    uint8_t soh_measured;
+
+    /**
      * Rises by one each second and wraps; equal in the frames of one estimate
      *
      * Range: 0..15 (0..15 )
@@ -587,7 +599,7 @@ struct bmsd_health_t {
     uint16_t r0_ratio;
 
     /**
-     * Capacity over nominal
+     * Capacity over nominal; an assumption unless soh_measured is 1
      *
      * Range: 0..2046 (0..204.6 %)
      * Scale: 0.1
@@ -1715,6 +1727,37 @@ bool bmsd_capacity_capacity_sigma_ah_is_in_range(uint32_t value);
  * @return true if in range, false otherwise.
  */
 bool bmsd_capacity_capacity_sigma_ah_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_capacity_soh_measured_decode(uint8_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_capacity_soh_measured_is_in_range(uint8_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_capacity_soh_measured_is_in_phys_range(double value);
 
 /**
  * Decode given signal by applying scaling and offset.

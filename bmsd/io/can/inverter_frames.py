@@ -17,6 +17,7 @@ def encode_inverter(estimate: Estimate) -> list[Outgoing]:
     """None without a current SOC: the frames have no status, and an inverter takes an invalid SOC for 0 %."""
     if estimate.status not in (Status.OK, Status.DEGRADED) or isnan(estimate.soc_pct):
         return []
+    # An assumed health is sent too: the frame cannot mark it, and an inverter may take an invalid one for 0 %.
     soh = INVALID_UNSIGNED if isnan(estimate.soh_pct) else round(min(estimate.soh_pct, 100))
     steps = (100 * estimate.voltage_v, 10 * estimate.current_a, 10 * estimate.temperature_c)
     return [

@@ -51,11 +51,13 @@ FRAMES: dict[str, tuple[Field, ...]] = {
     "bmsd_capacity": (
         Field("capacity_ah", 0, 24, 0.001, 0, "Ah", "What the pack would deliver in the reference test"),
         Field("capacity_sigma_ah", 24, 22, 0.001, 0, "Ah", "Standard deviation of the capacity"),
+        # Not beside `soh_pct`, whose frame has one spare bit: "not available" takes a second.
+        Field("soh_measured", 46, 2, 1, 0, "", "1 if capacity_ah and soh_pct are measured, 0 while they are assumed"),
     ),
     "bmsd_health": (
         Field("r0_ohm", 0, 25, 0.000001, 0, "Ohm", "Ohmic resistance of the pack"),
         Field("r0_ratio", 25, 11, 0.01, 0, "", "Measured resistance over that of the model"),
-        Field("soh_pct", 36, 11, 0.1, 0, "%", "Capacity over nominal"),
+        Field("soh_pct", 36, 11, 0.1, 0, "%", "Capacity over nominal; an assumption unless soh_measured is 1"),
     ),
     "bmsd_life": (
         Field("rul_cycles", 0, 16, 1, 0, "cycles", "Life left in equivalent full cycles, median"),

@@ -14,6 +14,10 @@ def test_matches_the_frames_of_a_real_converter():
     assert encode_inverter(GOOD) == [(0x355, bytes.fromhex("3C006400")), (0x356, bytes.fromhex("6C140400DC00"))]
 
 
+def test_an_assumed_health_is_sent_as_a_number():
+    assert encode_inverter(GOOD._replace(soh_pct=90.0, soh_measured=0.0))[0] == (0x355, bytes.fromhex("3C005A00"))
+
+
 @pytest.mark.parametrize("voltage_v", [nan, inf, 327.68])
 def test_what_is_unknown_or_too_large_is_marked_and_the_dbc_names_it(voltage_v):
     database = cantools.database.load_string(published_database(0x6D0, inverter=True).as_dbc_string(), "dbc")

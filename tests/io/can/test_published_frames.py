@@ -72,6 +72,17 @@ def test_the_bytes_never_change():
     ]
 
 
+@pytest.mark.parametrize(
+    ("measured", "byte_5", "decoded"), [(0.0, 0x00, 0), (1.0, 0x40, 1), (nan, 0xC0, "not available")]
+)
+def test_soh_measured_takes_only_bits_that_were_spare(measured, byte_5, decoded):
+    estimate = PACK._replace(soh_measured=measured)
+    frames, released = (dict(encode(x, DEFAULT_BASE_ID, 5)) for x in (estimate, PACK))
+    body = bytes.fromhex(f"3CF000BE0A{byte_5:02X}95")
+    assert frames == released | {0x6D3: body + bytes([crc8_j1850(body)])}
+    assert decode(estimate)["soh_measured"] == decoded
+
+
 def test_every_column_but_the_lifetime_counts_is_a_signal():
     assert set(decode(PACK)) == {*Estimate._fields, "counter", "crc"} - COUNTS
     assert len(FRAMES) <= RESERVED_IDS - 3
