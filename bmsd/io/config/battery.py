@@ -39,20 +39,41 @@ def read_battery(given: Section, defaults: Section | None, damage: list[str] | N
     prior = _prior(holder("soh_prior_pct"))
     if prior and model.transient:
         model = replace(model, transient=replace(model.transient, prior=prior))
+    series = holder("series").integer("series", 1, low=1, high=1000)
     return Battery(
         model=model,
-        series=holder("series").integer("series", 1, low=1, high=1000),
+        series=series,
         # Two ways to say one thing: either of them in the config overrides both in the profile.
         nominal_ah=_nominal_ah(holder("parallel", "nominal_ah"), given, model),
         end_of_life_soh_pct=holder("end_of_life_soh_pct").number("end_of_life_soh_pct", 80.0, low=1, high=99),
-        empty_v=_optional(holder("empty_v"), "empty_v", *_empty_range_v(model)),
-        full_v=_optional(holder("full_v"), "full_v", *_full_range_v(model)),
-        test_c_rate=_optional(holder("test_c_rate"), "test_c_rate", *TEST_RATES),
+        empty_v=_cell_v(holder("empty_v"), "empty_v", _empty_range_v(model), model, series),
+        full_v=_cell_v(holder("full_v"), "full_v", _full_range_v(model), model, series),
+        test_c_rate=_test_rate(holder("test_c_rate")),
     )
 
 
-def _optional(section: Section, key: str, low: float, high: float) -> float | None:
-    return section.number(key, low=low, high=high) if key in section else None
+def _cell_v(section: Section, key: str, range_v: tuple[float, float], model: CellModel, series: int) -> float | None:
+    if key not in section:
+        return None
+    given_v, (low_v, high_v) = section.number(key), range_v
+    if low_v <= given_v <= high_v:
+        return given_v
+    remedy = "Take it from the cell's data sheet, and check that battery.model is the cell's chemistry."
+    if low_v <= given_v / series <= high_v:
+        remedy = f"That looks like the whole pack's: with {series} in series, write {given_v / series:.3g}."
+    raise section.error(
+        key, f"must be the volts of one cell, {low_v:g} to {high_v:g} for {model.name}, not {given_v:g}. {remedy}"
+    )
+
+
+def _test_rate(section: Section) -> float | None:
+    if "test_c_rate" not in section:
+        return None
+    c_rate, (low, high) = section.number("test_c_rate"), TEST_RATES
+    if low <= c_rate <= high:
+        return c_rate
+    remedy = "Divide the data sheet's test current in A by the cell's Ah: a 5-hour discharge is 0.2."
+    raise section.error("test_c_rate", f"must be a C-rate from {low:g} to {high:g}, not {c_rate:g}. {remedy}")
 
 
 def _empty_range_v(model: CellModel) -> tuple[float, float]:

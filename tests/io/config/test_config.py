@@ -40,6 +40,17 @@ def test_the_battery_overrides_the_vehicle_key_by_key(load, text, battery):
     assert (found.model.name, found.series, found.nominal_ah) == battery
 
 
+def test_the_data_sheet_overrides_the_models_limits_key_by_key(load):
+    def limits(keys):
+        cell = load(LEAF + f"battery: {{{keys}}}").battery.cell
+        return cell.min_v, cell.max_v, cell.reference.c_rate
+
+    model = load(LEAF).battery.model
+    assert limits("") == (model.min_v, model.max_v, model.reference.c_rate)
+    assert limits("full_v: 4.1") == (model.min_v, 4.1, model.reference.c_rate)
+    assert limits("empty_v: 2.75, full_v: 4.15, test_c_rate: 0.7") == (2.75, 4.15, 0.7)
+
+
 def test_paths_are_relative_to_the_config(load, tmp_path):
     (tmp_path / "mine.yaml").write_text("dbc: leaf\ncurrent: {signal: Current}\nvoltage: {signal: Voltage}")
     config = load("vehicle: mine.yaml\nstate_dir: state\nbattery: {model: lg_hg2}")
@@ -72,6 +83,14 @@ def test_high_ids_are_extended_and_unpublished_ids_cannot_clash(load):
         (LEAF + "battery: {series: 0}", "battery.series: must be at least 1"),
         (LEAF + "battery: {nominal_ah: .nan}", "battery.nominal_ah: must be a finite"),
         (LEAF + "battery: {end_of_life_soh_pct: 0.8}", "battery.end_of_life_soh_pct: must be at least 1"),
+        (LEAF + "battery: {empty_v: 288}", "battery.empty_v: must be the volts of one cell, .*96 in series, write 3.$"),
+        (LEAF + "battery: {full_v: 403.2}", "battery.full_v: .*not 403.2. .*the whole pack's: .* write 4.2.$"),
+        (LEAF + "battery: {full_v: 3.65}", "battery.full_v: .* for lmo, not 3.65. .*check that battery.model is"),
+        (LEAF + "battery: {empty_v: 4.2}", "battery.empty_v: .*not 4.2. Take it from the cell's data sheet"),
+        (LEAF + "battery: {empty_v: 0}", "battery.empty_v: must be the volts of one cell"),
+        (LEAF + "battery: {full_v: 4.2 V}", "battery.full_v: must be a number"),
+        (LEAF + "battery: {test_c_rate: 22}", "battery.test_c_rate: must be a C-rate .*not 22. Divide .* by the cell"),
+        (LEAF + "battery: {test_c_rate: 0}", "battery.test_c_rate: must be a C-rate"),
         (LEAF + "bus: can0", "bus: must be `key: value` pairs"),
         (LEAF + "bus: {chanel: can1}", "bus.chanel: unknown key. Did you mean channel?"),
         (LEAF + "bus: {can_filters: []}", "bus.can_filters: comes from the vehicle"),
