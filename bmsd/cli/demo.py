@@ -35,7 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     started_s = time.monotonic()
+    from bmsd.cli.status_screen import labelled
     from bmsd.io.files.output_file import open_output
+    from bmsd.io.results.health_findings import findings
+    from bmsd.io.results.health_words import health_sentences
     from bmsd.report.document import report_page
     from bmsd.report.recording import Recording
     from bmsd.runtime.demo import demo_config
@@ -46,6 +49,7 @@ def run(args: argparse.Namespace) -> None:
     def drive() -> str:
         with recording.problems.listening():
             _drive(recording.observe, started_s)
+        print(labelled("", health_sentences(findings(recording.estimator, recording.battery))))
         return report_page(recording, "A simulated drive", REMARK)
 
     if path := args.report:

@@ -6,8 +6,9 @@ from typing import Any
 
 from bmsd.estimation.record.lifetime import DEEP_SOC
 from bmsd.io.files.text import printable
+from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, growth_text, health_text, losses_text
 
-WIDTH, LABEL_WIDTH, COLUMNS = 80, 13, 8
+WIDTH, HEIGHT, LABEL_WIDTH, COLUMNS = 80, 24, 13, 8
 CAVEAT = (
     "The record starts when bmsd began to keep it, not when the pack was made, and misses any use in its gaps. "
     "These are estimates from a file that can be edited: not tamper-proof, and no certificate."
@@ -18,29 +19,30 @@ Rows = Iterator[tuple[str, str]]
 
 
 def screen(report: Report) -> str:
+    """Where room is short, the blank lines go."""
     parts = [[_line(*row) for row in part(report)] for part in (_now, _past)]
     parts += [_history(report["history"]), [fill(CAVEAT, WIDTH)]]
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+    blocks = ["\n".join(lines) for lines in parts if lines]
+    spaced = "\n\n".join(blocks)
+    return spaced if spaced.count("\n") < HEIGHT else "\n".join(blocks)
 
 
 def _now(report: Report) -> Rows:
     battery, capacity, ratio = report["battery"], report["capacity"], report["r0_ratio"]
     chemistry = printable(battery["chemistry"][:32]).upper()
     yield "Battery", f"{chemistry}, {battery['series']} in series, {battery['nominal_ah']:g} Ah on the nameplate"
-    if capacity["measured"]:
-        soh, low, high = (_number(capacity[f"soh_{x}pct"]) for x in ("", "low_", "high_"))
-        measured = f"measured at {_amount(capacity['capacity_ah'])} Ah"
-        yield "Health", f"{soh} % of the nameplate (likely {low} to {high} %), {measured}"
-    else:
-        yield "Health", "not measured yet: only the nameplate is known. It takes a long charge or discharge"
-    yield "Resistance", "not measured yet" if ratio is None else _resistance(ratio, report["history"])
-    yield "Life left", _life(report["life"], capacity["soh_pct"] if capacity["measured"] else None)
+    measured = capacity["measured"]
+    yield "Health", health_text(capacity) + f", measured at {_amount(capacity['capacity_ah'])} Ah" * measured
+    if advice := advice_with_reason(report["coverage"]):
+        yield "To be surer" if measured else "To measure", advice
+    if losses := losses_text(report["wear"]):
+        yield "Wear", losses
+    yield "Resistance", "not measured yet" if ratio is None else _resistance(ratio, growth_text(report["wear"]))
+    yield "Life left", _life(report["life"], capacity["soh_pct"] if measured else None)
 
 
-def _resistance(ratio: float, points: list[Report]) -> str:
-    first = next((point["r0_ratio"] for point in points[:-1] if point["r0_ratio"]), None)
-    change = f", {100 * (ratio / first - 1):+.0f} % since it was first recorded" if first else ""
-    return f"{ratio:.2f} times the cell model's{change}"
+def _resistance(ratio: float, growth: str) -> str:
+    return f"{ratio:.2f} times the cell model's{growth and f', {growth}'}"
 
 
 def _life(life: Report, soh_pct: float | None) -> str:
@@ -49,12 +51,13 @@ def _life(life: Report, soh_pct: float | None) -> str:
         if soh_pct is not None and soh_pct <= life["end_of_life_soh_pct"]:
             return f"no forecast, but it is already measured below its end of life, set at {end}"
         return "no forecast yet: too little ageing has been seen"
+    doubt = f". {ON_ASSUMED_HEALTH}" if soh_pct is None else ""
     if life["rul_cycles"] < 1:
-        return f"none: it has probably reached its end of life, set at {end}"
+        return f"none: it has probably reached its end of life, set at {end}{doubt}"
     cycles, low, high = (_number(life[f"rul_{x}cycles"]) for x in ("", "low_", "high_"))
     pace = "" if life["rul_days"] is None else f", or {_time(24 * life['rul_days'])} at recent use"
     fast = ". It is ageing much faster than the model's cells did" if life["ageing_fast"] else ""
-    return f"{cycles} cycles (likely {low} to {high}) until {end}{pace}{fast}"
+    return f"{cycles} cycles (likely {low} to {high}) until {end}{pace}{fast}{doubt}"
 
 
 def _past(report: Report) -> Rows:

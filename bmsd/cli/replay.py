@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import sys
 from collections import deque
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -13,8 +14,10 @@ from bmsd.errors import InputError
 
 if TYPE_CHECKING:
     from bmsd.estimation.types import Estimate
+    from bmsd.io.config.settings import Config
     from bmsd.io.logs.reference_tests import CapacityTest
     from bmsd.io.logs.source import Log
+    from bmsd.io.state.migrations import State
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +67,18 @@ def run(args: argparse.Namespace) -> None:
             deque(estimates, maxlen=0)
         if recording:
             page.write(report_page(recording, args.log.name, tests=_capacity_tests(tests_path(args.log))))
+    if carried.ending and sys.stderr and sys.stderr.isatty():  # scripts take any message for a warning
+        _tell_health(carried.ending, config)
+
+
+def _tell_health(ending: "State", config: "Config") -> None:
+    from bmsd.cli.status_screen import labelled
+    from bmsd.io.results.health_findings import findings
+    from bmsd.io.results.health_words import health_sentences
+    from bmsd.runtime.replay_state import Carried
+
+    if estimator := Carried.restored(ending, config).estimator:
+        print(labelled("", health_sentences(findings(estimator, config.battery))), file=sys.stderr)
 
 
 def _capacity_tests(path: Path) -> "list[CapacityTest]":

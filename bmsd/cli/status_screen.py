@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from textwrap import fill, shorten
 
+from bmsd.io.results.health_words import PARTLY_ASSUMED, health_text
 from bmsd.io.sockets.status import Report
 
 WIDTH, HEIGHT, LABEL_WIDTH = 80, 24, 12
@@ -19,9 +20,10 @@ Rows = Iterator[tuple[str, str]]
 
 
 def screen(report: Report) -> str:
-    """Where room is short, the blank lines go first, and then the ends of the capacity methods' notes."""
-    for gap, brief in (("\n\n", None), ("\n", None), ("\n", _capacity_methods)):
-        sections = ([_line(*row, part is brief) for part in section for row in part(report)] for section in SECTIONS)
+    """Where room is short, the blank lines go first, then the ends of the capacity methods' notes, then the notes."""
+    for gap, methods in LAYOUTS:
+        parts = ((_daemon, _estimates, methods, _storage), (_traffic,), (_problems,))
+        sections = ([_line(*row) for part in section for row in part(report)] for section in parts)
         text = gap.join("\n".join(lines) for lines in sections if lines)
         if text.count("\n") < HEIGHT:
             break
@@ -44,7 +46,9 @@ def _estimates(report: Report) -> Rows:
 
     yield "SOC", f"{value('soc_pct')} %, sigma {value('soc_sigma_pct')}, gauge {value('soc_display_pct')} %"
     yield from _advice(estimate)
-    yield "Capacity", f"{value('capacity_ah', 2)} Ah, sigma {value('capacity_sigma_ah', 2)}, SOH {value('soh_pct')} %"
+    assumed = ", assumed" if _is_assumed(report) else ""
+    yield "Capacity", f"{value('capacity_ah', 2)} Ah, sigma {value('capacity_sigma_ah', 2)}{assumed}"
+    yield from _health(report)
     yield "R0", f"{value('r0_ohm', 2, 1000)} mOhm, {value('r0_ratio', 2)} of the model's"
     life = "{} cycles, {} to {}".format(*(value(f"rul_{x}cycles", 0) for x in ("", "low_", "high_")))
     yield "Life left", f"{life}; {value('rul_days', 0)} days{'; ageing fast' if estimate.get('ageing_fast') else ''}"
@@ -56,6 +60,19 @@ def _estimates(report: Report) -> Rows:
         key, age_s = f"{name}_{unit.lower()}", report["input_age_s"][name]
         inputs.append(f"{name} never read" if age_s is None else f"{value(key)} {unit} {_time(age_s)} ago")
     yield "Inputs", ", ".join(inputs)
+
+
+def _is_assumed(report: Report) -> bool:
+    return "capacity" in report and not report["capacity"]["measured"]
+
+
+def _health(report: Report) -> Rows:
+    if "capacity" not in report:
+        yield "Health", "may be assumed: restart this daemon, which is of an older release"
+        return
+    yield "Health", health_text(report["capacity"])
+    if advice := report["coverage"]["advice"]:
+        yield "To measure" if _is_assumed(report) else "To be surer", advice
 
 
 def _advice(estimate: Report) -> Rows:
@@ -75,8 +92,28 @@ def _advice(estimate: Report) -> Rows:
 
 def _capacity_methods(report: Report) -> Rows:
     for name, said in report["capacity_methods"].items():
-        reading = f"{_number(said['capacity_ah'], 2)} Ah, sigma {_number(said['capacity_sigma_ah'], 2)}; "
+        reading = f"{_number(said['capacity_ah'], 2)} Ah, sigma {_number(said['capacity_sigma_ah'], 2)}"
+        reading += f"{_doubt(report, name)}; "
         yield name.capitalize(), (reading if said["readings"] else "") + f"last time: {said['note']}"
+
+
+def _methods_cut_short(report: Report) -> Rows:
+    for label, text in _capacity_methods(report):
+        yield label, shorten(text, WIDTH - LABEL_WIDTH, placeholder="...")
+
+
+def _methods_together(report: Report) -> Rows:
+    readings = (
+        f"{name} {_number(said['capacity_ah'])}{_doubt(report, name)}"
+        for name, said in report["capacity_methods"].items()
+        if said["readings"]
+    )
+    yield "Methods, Ah", "; ".join(readings) or "no reading yet"
+
+
+def _doubt(report: Report, method: str) -> str:
+    """The learned curve gives a capacity however little of it has been seen."""
+    return f", {PARTLY_ASSUMED}" if method == "counting" and _is_assumed(report) else ""
 
 
 def _storage(report: Report) -> Rows:
@@ -109,12 +146,15 @@ def _problems(report: Report) -> Rows:
         yield "Problem", text
 
 
-SECTIONS = ((_daemon, _estimates, _capacity_methods, _storage), (_traffic,), (_problems,))
+LAYOUTS = (
+    ("\n\n", _capacity_methods),
+    ("\n", _capacity_methods),
+    ("\n", _methods_cut_short),
+    ("\n", _methods_together),
+)
 
 
-def _line(label: str, text: str, brief: bool) -> str:
-    if brief:
-        text = shorten(text, WIDTH - LABEL_WIDTH, placeholder="...")
+def _line(label: str, text: str) -> str:
     return labelled(label.ljust(LABEL_WIDTH), text)
 
 

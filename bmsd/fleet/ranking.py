@@ -7,11 +7,14 @@ from typing import Any
 
 from bmsd.fleet.outcome import Outcome
 from bmsd.grading.table import Row, screen
+from bmsd.io.files.text import printable
 from bmsd.io.logs.stamps import is_dated
 
 MOST_TOLD = 5
 CAPACITY = ("soh_pct", "soh_low_pct", "soh_high_pct", "capacity_ah")
 LIFE = ("rul_cycles", "rul_low_cycles", "rul_high_cycles", "rul_days", "ageing_fast", "end_of_life_soh_pct")
+ASSUMED = ("assumed_low_pct", "assumed_high_pct")
+WEAR = ("lost_lithium_pct", "lost_material_pct", "resistance_growth_pct")
 
 
 def ranked(outcomes: Iterable[Outcome]) -> list[Outcome]:
@@ -25,13 +28,25 @@ def rows(outcomes: Sequence[Outcome]) -> list[Row]:
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:
-    return screen((cells(row), told(outcome.problems)) for row, outcome in zip(rows(outcomes), outcomes, strict=True))
+    table = screen((cells(row), told(outcome.problems)) for row, outcome in zip(rows(outcomes), outcomes, strict=True))
+    steps = [printable(f"{_named(vehicles)}: {words}") for words, vehicles in advice(outcomes).items()]
+    return "\n".join([table, *[""] * bool(steps), *steps])
+
+
+def advice(outcomes: Sequence[Outcome]) -> dict[str, list[str]]:
+    """What would help most, and the vehicles that each step would help."""
+    vehicles: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        if outcome.health and (words := outcome.health["coverage"]["advice"]):
+            vehicles.setdefault(words, []).append(outcome.vehicle)
+    return vehicles
 
 
 def cells(row: dict[str, Any]) -> dict[str, str]:
     """A row in words."""
     counted = row["logs"] > 0
-    health = _interval(row, "soh", "pct", 1) or ("not measured yet" if counted else "no result")
+    assumed = "not measured yet (assumed {assumed_low_pct:.0f} to {assumed_high_pct:.0f})".format(**row)
+    health = _interval(row, "soh", "pct", 1) or (assumed if counted else "no result")
     return {
         "vehicle": row["vehicle"],
         "health, %": health,
@@ -62,18 +77,26 @@ def _row(rank: int, outcome: Outcome) -> Row:
         "logs_left_out": outcome.logs_left_out,
         "problems": told(outcome.problems),
         "note": told(outcome.notes),
+        **{key: health.get("capacity", {}).get(key) for key in ASSUMED},
+        "next_step": health.get("coverage", {}).get("next_step") or "",
+        **{key: health.get("wear", {}).get(key) for key in WEAR},
     }
     return {key: nan if value is None else value for key, value in row.items()}
 
 
 def _measured(outcome: Outcome) -> dict[str, Any]:
-    """Empty while the capacity is only the nameplate's, which says nothing of health."""
+    """Empty while the capacity is only assumed, which says nothing of health."""
     return outcome.health["capacity"] if outcome.health and outcome.health["capacity"]["measured"] else {}
 
 
 def _interval(row: dict[str, Any], name: str, unit: str, decimals: int) -> str:
     value, low, high = (f"{row[f'{name}_{x}{unit}']:,.{decimals}f}" for x in ("", "low_", "high_"))
     return "" if value == "nan" else f"{value} ({low} to {high})"
+
+
+def _named(vehicles: list[str]) -> str:
+    more = len(vehicles) - MOST_TOLD
+    return ", ".join(vehicles[:MOST_TOLD]) + (f" and {more} more" if more > 0 else "")
 
 
 def _date(unix_s: float) -> str:

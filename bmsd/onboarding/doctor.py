@@ -9,6 +9,7 @@ from bmsd.errors import InputError
 from bmsd.io.can.bus import SHARED, bus_name
 from bmsd.io.config.settings import Config
 from bmsd.io.logs import CanLog, open_log
+from bmsd.io.results.health_words import health_sentences
 from bmsd.io.sockets.status import Report
 from bmsd.onboarding.finding import Finding, Level
 from bmsd.onboarding.frame_checks import check_ids, check_signals
@@ -128,4 +129,6 @@ def _check_daemon(daemon: Report, config: Config) -> Finding:
     if running != wanted or daemon["vehicle"] != config.need_vehicle().name:
         has = "{}: {model}, {series}s, {nominal_ah:g} Ah".format(daemon["vehicle"], **running)
         return Finding("Daemon", Level.WARN, f"it runs with {has}. Run `bmsd reload` for a new model, or restart it.")
-    return Finding("Daemon", Level.OK, f"pid {daemon['pid']} is running, with status {daemon['estimate']['status']}")
+    text = f"pid {daemon['pid']} is running, with status {daemon['estimate']['status']}"
+    # An assumed health is no fault of the installation. A daemon of an older release does not say.
+    return Finding("Daemon", Level.OK, f"{text}. {health_sentences(daemon)}" if "capacity" in daemon else text)

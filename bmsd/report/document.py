@@ -15,7 +15,7 @@ from bmsd.report.problems import ORDINARY
 from bmsd.report.recording import Recording
 from bmsd.report.tables import methods_table, problems_list
 from bmsd.report.time_figures import time_figures
-from bmsd.report.verdict import Card, cards, distrust
+from bmsd.report.verdict import Card, cards, distrust, remarks
 from bmsd.report.words import moment
 
 THINNED = " Long lines are thinned to their highest and lowest points, so a close zoom shows only some of the rows."
@@ -44,6 +44,7 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
         if warning
         else "",
         cards="".join(map(_card, cards(recording))),
+        remarks=_remarks(remarks(recording)),
         clock="Time is UTC." if dated else "Time counts from the start of the log, in days, hours and minutes.",
         thinned=THINNED * any(track.run_length > 1 for track in recording.tracks.values()),
         over_time=_figures(over_time),
@@ -69,9 +70,18 @@ def _subject(recording: Recording) -> str:
 
 def _card(card: Card) -> str:
     answer = f'<a href="#problems">{text(card.answer)}</a>' if card.title == "Data" else text(card.answer)
-    detail = re.sub(r"(?<=\d) (?=%|k?Wh|Ah)", "&nbsp;", text(card.detail))
-    content = f'<h3>{card.title}</h3><p class="big {card.tone}">{answer}</p><p>{detail}</p>'
+    content = f'<h3>{card.title}</h3><p class="big {card.tone}">{answer}</p><p>{_prose(card.detail)}</p>'
     return f'<div class="card">{content}</div>'
+
+
+def _remarks(said: dict[str, str]) -> str:
+    lines = "".join(f"<p><b>{heading}.</b> {_prose(words)}</p>" for heading, words in said.items())
+    return lines and f'<section class="card" id="remarks">{lines}</section>'
+
+
+def _prose(words: str) -> str:
+    """No line ends between a number and its unit."""
+    return re.sub(r"(?<=\d) (?=%|k?Wh|Ah)", "&nbsp;", text(words))
 
 
 def _figures(figures: list[Figure]) -> str:

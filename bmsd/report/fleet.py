@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from bmsd.fleet.outcome import Outcome
-from bmsd.fleet.ranking import cells, rows
+from bmsd.fleet.ranking import advice, cells, rows
 from bmsd.report.page import asset, page, text
 
 MOST_LISTED = 50
@@ -26,6 +26,7 @@ def fleet_page(name: str, outcomes: Sequence[Outcome]) -> str:
         f"<h1>Fleet health: {text(name)}</h1>",
         _verdict(table),
         _table(table),
+        _advice(advice(outcomes)),
         _listed("Left out", "bad", [(x.vehicle, x.problems) for x in outcomes]),
         _listed("Notes", "warn", [(x.vehicle, x.notes) for x in outcomes]),
         f"<footer>{FOOTER}</footer>",
@@ -36,7 +37,8 @@ def fleet_page(name: str, outcomes: Sequence[Outcome]) -> str:
 def _verdict(table: list[Row]) -> str:
     measured = [row for row in table if row["measured"]]
     failed = sum(bool(row["problems"]) for row in table)
-    cards = [("Capacity measured", f"{len(measured)} of {len(table)}", "It takes long charges and discharges.")]
+    unranked = "Only a measured vehicle is ranked." if len(measured) < len(table) else ""
+    cards = [("Capacity measured", f"{len(measured)} of {len(table)}", unranked)]
     if measured:
         worst = measured[0]
         likely = f"{worst['vehicle']}, likely {worst['soh_low_pct']:.0f} to {worst['soh_high_pct']:.0f} %"
@@ -90,6 +92,11 @@ def _bar(row: Row, low: float, high: float) -> str:
         f'<div class="bar"><i class="band" style="left:{left:.1f}%;width:{right - left:.1f}%"></i>'
         f'<i class="end" style="left:{end:.1f}%"></i><i class="dot" style="left:{middle:.1f}%"></i></div>'
     )
+
+
+def _advice(vehicles: dict[str, list[str]]) -> str:
+    body = "".join(f"<p><b>{text(', '.join(names))}:</b> {text(words)}</p>" for words, names in vehicles.items())
+    return body and f'<h2>To be surer of health</h2><div class="card">{body}</div>'
 
 
 def _listed(title: str, tone: str, groups: list[tuple[str, list[str]]]) -> str:

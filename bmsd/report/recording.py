@@ -20,7 +20,7 @@ TRACKS = {  # the columns of each, and the most rows kept: together they set the
     "temperature": (("temperature_c",), 15_000),
     "soc": (("soc_pct", "soc_sigma_pct"), 30_000),
     "reference": (("soc_true",), 15_000),
-    "capacity": (("capacity_ah", "capacity_sigma_ah"), 5000),
+    "capacity": (("capacity_ah", "capacity_sigma_ah", "soh_measured"), 5000),
     "r0": (("r0_ohm",), 15_000),
     "life": (("rul_cycles", "rul_low_cycles", "rul_high_cycles"), 2000),
 }

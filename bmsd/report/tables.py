@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from bmsd.estimation.capacity.tracker import CURVE
+from bmsd.io.results.health_words import PARTLY_ASSUMED
 from bmsd.report.page import text
 from bmsd.report.problems import ORDINARY
 from bmsd.report.recording import Recording
@@ -15,6 +17,8 @@ def methods_table(recording: Recording) -> str:
         capacity_ah = said.soh * recording.battery.nominal_ah
         low, high = likely_range(capacity_ah, capacity_ah * (said.sigma**2 + said.bias**2) ** 0.5)
         reading = f"{amount(capacity_ah)} ({amount(low)} to {amount(high)})" if said.readings else "none"
+        if name == CURVE and said.readings and not recording.estimator.capacity.measured:
+            reading += f", {PARTLY_ASSUMED}"
         rows.append([text(x) for x in (name, f"{said.readings:,}", reading, said.note)])
     return _table(("Method", "Readings", "Latest, Ah", "The last time"), rows)
 

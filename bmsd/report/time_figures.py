@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bmsd.estimation.capacity.registry import methods
+from bmsd.estimation.capacity.tracker import CURVE
 from bmsd.estimation.numeric import Floats
 from bmsd.io.logs.reference_tests import CapacityTest
-from bmsd.io.results.health_report import SIGMAS_90
+from bmsd.io.results.health_findings import SIGMAS_90
 from bmsd.report.figure import Figure, Series
 from bmsd.report.recording import Recording
 from bmsd.report.thinning import Thinned
@@ -53,19 +54,35 @@ def _capacity(recording: Recording, tests: Sequence[CapacityTest]) -> Figure:
     if not recording.problems.steps_back:  # or their times are not those of the plot
         measured.add([(x.end_s, x.capacity_ah) for x in tests if recording.start_s <= x.end_s <= recording.end_s])
     series = [
-        Series(f"{name}, rejected", _banded(readings.rows), 1 + methods()[name].slot, "rings")
+        Series(f"{name}, rejected", _banded(readings.rows), _colour(name), "rings")
         if rejected
-        else Series(name, _banded(readings.rows), 1 + methods()[name].slot, "dots")
+        else Series(name, _banded(readings.rows), _colour(name), "dots")
         for (name, rejected), readings in sorted(recording.workings.readings.items())
     ]
     note = "Dots: each method's readings." if series else "No method gave a reading during this log."
     series += [
         Series("reference tests", measured.rows, INK, "dots"),
-        Series("fused estimate", _banded(recording.tracks["capacity"].rows)),
+        Series("assumed", _fused(recording, measured=False), INK, "dashed"),
+        Series("fused estimate", _fused(recording, measured=True)),
     ]
+    if not recording.tracks["capacity"].rows[:, 3].all():
+        note += " Dashed: an assumption, while too little had been seen to measure it."
     end = {f"end of life, {battery.end_of_life_soh_pct:g} %": battery.end_of_life_soh_pct / 100 * battery.nominal_ah}
     levels = {"nameplate": battery.nominal_ah} | end
     return Figure("capacity", "Capacity", "Ah", series, f"Shaded: 90 % range. {note}", height=250, levels=levels)
+
+
+def _colour(method: str) -> int:
+    """The learned curve has no slot in the fusion, and takes the first colour, which no method has."""
+    return 1 if method == CURVE else 1 + methods()[method].slot
+
+
+def _fused(recording: Recording, measured: bool) -> Floats:
+    """With holes where capacity was of the other kind."""
+    rows = recording.tracks["capacity"].rows
+    banded = _banded(rows[:, :3])
+    banded[(rows[:, 3] == 1) != measured, 1:] = np.nan
+    return banded
 
 
 def _banded(rows: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Status
-from bmsd.io.results.health_report import SIGMAS_90
+from bmsd.io.results.health_findings import SIGMAS_90, findings
+from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, assumption, growth_text, losses_text
 from bmsd.report.problems import GAP
 from bmsd.report.recording import Recording
 from bmsd.report.words import amount, counted, duration, sentence
@@ -32,6 +33,16 @@ def likely_range(capacity: Amount, sigma: Amount) -> tuple[Amount, Amount]:
 
 def cards(recording: Recording) -> list[Card]:
     return [_charge(recording), _health(recording), _life(recording), _data(recording)]
+
+
+def remarks(recording: Recording) -> dict[str, str]:
+    """What stands under the cards, by its heading."""
+    found = findings(recording.estimator, recording.battery)
+    losses, growth = losses_text(found["wear"]), growth_text(found["wear"])
+    wear = [losses and sentence(losses), growth and f"Resistance: {growth}."]
+    purpose = "To be surer of health" if found["capacity"]["measured"] else "To measure health"
+    said = {purpose: advice_with_reason(found["coverage"]), "Wear": " ".join(filter(None, wear))}
+    return {heading: words for heading, words in said.items() if words}
 
 
 def distrust(recording: Recording) -> str:
@@ -63,14 +74,13 @@ def _charge(recording: Recording) -> Card:
 def _health(recording: Recording) -> Card:
     last, battery, capacity = recording.last, recording.battery, recording.estimator.capacity
     if not capacity.measured:
-        detail = "It takes a long discharge or charge, and then the opposite or two hours of rest."
-        detail += f" {amount(last.capacity_ah)} Ah is assumed."
+        assumed = assumption(findings(recording.estimator, battery)["capacity"])
+        detail = f"Until it is, {assumed}. That is {amount(last.capacity_ah)} Ah."
         return Card("Health", "Not measured", detail, "unknown")
     low, high = (100 * x / battery.nominal_ah for x in likely_range(last.capacity_ah, last.capacity_sigma_ah))
-    basis = counted(capacity.readings, "measurement") if capacity.readings else "one unfinished measurement"
     detail = (
         f"Likely {low:.0f} to {high:.0f} %. It holds {amount(last.capacity_ah)} Ah of the nameplate's "
-        f"{battery.nominal_ah:g} Ah, from {basis}."
+        f"{battery.nominal_ah:g} Ah."
     )
     if recording.problems.serious:
         detail += " Problems in the data may have misled it."
@@ -82,15 +92,16 @@ def _life(recording: Recording) -> Card:
     last, end = recording.last, f"{recording.battery.end_of_life_soh_pct:g} % health"
     if not isfinite(last.rul_cycles):
         return Card("Life left", "No forecast", "Too little ageing has been seen. It takes many cycles.", "unknown")
+    doubt = "" if recording.estimator.capacity.measured else f" {ON_ASSUMED_HEALTH}."
     if last.rul_cycles < 1:
         rest = f" It may last {last.rul_high_cycles:,.0f} more cycles." * (last.rul_high_cycles >= 1.5)
-        return Card("Life left", "None", f"It has probably reached its end of life, set at {end}.{rest}", "bad")
+        return Card("Life left", "None", f"It has probably reached its end of life, set at {end}.{rest}{doubt}", "bad")
     detail = f"Likely {last.rul_low_cycles:,.0f} to {last.rul_high_cycles:,.0f} full cycles until {end}."
     if isfinite(last.rul_days):
         detail += f" About {duration(86400 * last.rul_days)} at recent use."
     fast = last.ageing_fast == 1
     detail += " It is ageing much faster than the model's cells did." * fast
-    return Card("Life left", counted(round(last.rul_cycles), "cycle"), detail, "warn" * fast)
+    return Card("Life left", counted(round(last.rul_cycles), "cycle"), detail + doubt, "warn" * fast)
 
 
 def _data(recording: Recording) -> Card:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bmsd.estimation.segments.events import Event
 from bmsd.io.can.bus import adapter, bus_name
+from bmsd.io.results.health_findings import findings
 from bmsd.io.results.json_null import nan_as_null
 from bmsd.io.sockets.status import Report
 from bmsd.io.state.format import RELEASE
@@ -26,6 +27,7 @@ def status_report(daemon: Daemon) -> Report:
         "vehicle": config.need_vehicle().name,
         "battery": {"model": battery.model.name, "series": battery.series, "nominal_ah": battery.nominal_ah},
         "estimate": daemon.estimate()._asdict(),
+        **findings(daemon.pipeline.estimator, battery),
         "capacity_methods": _capacity_methods(daemon),
         "life_mixture": _mixture(daemon),
         "totals": daemon.pipeline.estimator.record.totals(battery)._asdict(),

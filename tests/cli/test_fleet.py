@@ -90,12 +90,17 @@ def test_ranks_what_is_measured_and_names_what_is_left_out(bmsd, depot):
     for row, true_pct in ((worn, 75), (good, 95)):
         assert float(row["soh_low_pct"]) < true_pct < float(row["soh_high_pct"]) < true_pct + 20
     assert (odd["measured"], odd["soh_pct"], odd["capacity_ah"]) == ("0", "", "")
+    assert float(odd["assumed_low_pct"]) < float(odd["assumed_high_pct"])
+    assert (odd["next_step"], worn["assumed_low_pct"], typo["next_step"]) == ("deep_discharge", "", "")
     health = json.loads(bmsd("health depot/bmsd-state/worn --json")[1])
     assert float(worn["soh_pct"]) == pytest.approx(health["capacity"]["soh_pct"], rel=1e-5)
     page = Path("depot/fleet.html").read_text()
     for text in (out, page, worn["problems"] + typo["problems"]):
         assert "worn/junk.log: " in text
         assert "typo/config.yaml: batery" in text
+    for text in (out, page):
+        assert re.search(r"not measured yet \(assumed \d+ to \d+\)", text)
+        assert re.search("src=x.*One run from full down to about 10 %", text)
     assert re.findall('class="name">(.*?)<', page) == ["worn", "good", "=1+&lt;img src=x&gt;", "typo"]
     assert ("not measured yet" in page, "<script" in page, "<img" in page) == (True, False, False)
 

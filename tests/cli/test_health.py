@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from contextlib import closing
 from dataclasses import replace
@@ -14,6 +15,7 @@ from bmsd.cli import health
 from bmsd.cli.health_screen import screen
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.life.tracker import Forecast, Health
+from bmsd.estimation.soc.filter import Wear
 from bmsd.estimation.types import Sample
 from bmsd.io.config.settings import load_config
 from bmsd.io.results.health_report import health_report
@@ -64,10 +66,10 @@ def test_every_way_to_name_the_state_gives_the_estimators_own_report(bmsd, estim
     assert files() == before
 
 
-def test_a_nameplate_is_not_shown_as_health(bmsd, estimator, battery):
+def test_an_assumption_is_not_shown_as_health(bmsd, estimator, battery):
     save(estimator, battery)
     out = bmsd("health state")[1]
-    assert "not measured yet: only the nameplate" in out
+    assert re.search(r"Health +not measured yet; \d+ % is assumed \(likely \d+ to \d+ %\)\nTo measure +One run", out)
     assert "no forecast yet" in out
     assert "6 min below 0 C, 0 min of it charging" in out
 
@@ -76,6 +78,9 @@ def test_a_full_record_fits_one_screen(bmsd, estimator, battery):
     estimator.life.forecast = Forecast(400.0, 300.0, 1200.0, 1000.0, 1.0)
     estimator.record.latest = (0.9, 0.02, 1.5)
     estimator.calendar.days[3, 3] = 40.0
+    for pct in range(30, 100):
+        estimator.capacity.coverage.add(pct / 100, 0.01)
+    estimator.filter.wear = Wear(0.06, 0.02, 0.04, 0.02)
     for n in range(1, 40):
         estimator.record.history.add(100.0 * n, 100.0 * n, 1 - n / 390, 0.02, 1.2)
     save(estimator, battery)
@@ -85,8 +90,20 @@ def test_a_full_record_fits_one_screen(bmsd, estimator, battery):
     assert max(map(len, lines)) <= 80
     assert "90 % of the nameplate (likely 87 to 93 %), measured at 59.4 Ah" in text
     assert "400 cycles (likely 300 to 1,200) until 70 % health, or 2.7 years at recent use. It is ageing" in text
-    for words in ("+25 % since", "Parked 40 days", "Health, % 100", "not tamper-proof"):
+    for words in ("+25 % since", "Parked 40 days", "Health, % 100", "not tamper-proof", "To be surer", "lithium: 6 %"):
         assert words in text
+
+
+def test_a_forecast_from_an_assumed_health_says_so(estimator, battery):
+    estimator.life.forecast = Forecast(400.0, 300.0, 1200.0, 1000.0, 0.0)
+    assert "This rests on the assumed health" in " ".join(screen(health_report(estimator, battery)).split())
+
+
+def test_a_pack_measured_under_format_1_is_not_said_to_be_unseen(bmsd):
+    shutil.copytree(FIXTURE / "life", "state")
+    out = bmsd("health state")[1]
+    assert "76 % of the nameplate (likely 73 to 78 %), measured at 1.51 Ah" in out
+    assert not re.search("assumed|would help|guess|Wear", out)
 
 
 def test_a_trained_models_forecast_is_shown_without_that_model(bmsd):

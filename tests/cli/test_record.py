@@ -41,6 +41,7 @@ def test_doctor_record_and_reload_beside_the_daemon(bmsd, slcan_car):
             status, out, _ = bmsd("doctor --config c.yaml --seconds 1", config)
             assert status == 0, out
             assert all(text in " ".join(out.split()) for text in ("through the running daemon", "ok Ids", "ok Signals"))
+            assert "Health: not measured yet" in " ".join(out.split())
             status, _, err = bmsd("record --config c.yaml --out logs --seconds 0.5", config)
             assert (status, "through the daemon" in err, len(list(Path("logs").iterdir()))) == (0, True, 1)
             assert all(line.startswith(b"t6D") for line in slcan_car.written[opened:].split()[1:-1])

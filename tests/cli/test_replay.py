@@ -1,5 +1,6 @@
 import csv
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -48,6 +49,15 @@ def test_a_real_drive(bmsd, shared_data):
     Path("log").symlink_to(shared_data / "can/logs" / name)
     assert bmsd(REPLAY)[0] == 0
     assert float(column("net_ah")[-1]) == pytest.approx(known["net_ah"], rel=0.02)
+
+
+def test_only_a_terminal_is_told_the_health(bmsd, monkeypatch):
+    Path("log").write_text(HEADER + "0,0,3.7\n1,0,3.7\n")
+    assert bmsd(REPLAY, CELL) == (0, "", "")
+    assert (column("soh_measured"), all(column("soh_pct"))) == (["0", "0"], True)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    told = " ".join(bmsd(REPLAY, CELL)[2].split())
+    assert ("Health: not measured yet; " in told, told.endswith("would help most.")) == (True, True)
 
 
 def test_skipped_lines_are_told(bmsd):

@@ -99,7 +99,9 @@ def test_a_failed_replay_leaves_the_earlier_report(replay):
 @pytest.mark.parametrize(("flags", "name"), [("", "bmsd-demo.html"), ("--report r.html", "r.html")])
 def test_the_demo_writes_a_report_and_says_where(bmsd, monkeypatch, flags, name):
     monkeypatch.setattr(demo, "LONGEST_S", 0)
-    assert bmsd(f"demo {flags}")[1].endswith(f" {Path(name).absolute().as_uri()}\n")
+    out = bmsd(f"demo {flags}")[1]
+    assert out.endswith(f" {Path(name).absolute().as_uri()}\n")
+    assert "Health: not measured yet; " in out
     assert "SIMULATED" in page(name)
     assert '"label": "reference"' in page(name)
 

@@ -127,6 +127,7 @@ def test_waits_for_its_adapter_shows_its_status_and_stores_at_the_end(bmsd, tmp_
             assert list(status_once(lambda report: report["bus"]["sent"] >= 7)["problems"]) == ["model"]
             screen = bmsd("status --config c.yaml", config)[1]
             assert re.search(r"^Inputs +-20\.0 A .* ago$", screen, re.MULTILINE)
+            assert re.search(r"^Health +not measured yet; .*\nTo measure +One run", screen, re.MULTILINE)
             assert screen.partition("Problem")[0].count("\n") <= 24
             process.terminate()
             assert process.wait(PATIENCE_S) == 0

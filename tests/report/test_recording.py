@@ -1,18 +1,21 @@
+import re
 from math import nan
 
 import numpy as np
 import pytest
 
 from bmsd.estimation.capacity.registry import methods
-from bmsd.estimation.capacity.tracker import CapacityTracker, Verdict
+from bmsd.estimation.capacity.tracker import CURVE, CapacityTracker, Verdict
 from bmsd.estimation.inputs import plausibility
+from bmsd.estimation.soc.filter import Wear
 from bmsd.estimation.types import Status
 from bmsd.report import problems, workings
 from bmsd.report.document import report_page
 from bmsd.report.method_figures import centroid_figures, life_distribution, selector_figures
 from bmsd.report.recording import TRACKS
 from bmsd.report.thinning import Thinned
-from bmsd.report.verdict import cards, distrust
+from bmsd.report.time_figures import time_figures
+from bmsd.report.verdict import cards, distrust, remarks
 
 YEAR_S = 365 * 86400
 
@@ -96,12 +99,30 @@ def test_the_verdict_owns_up_to_what_is_not_known(record):
     recording.finish()
     assert [card.answer for card in cards(recording)[1:]] == ["Not measured", "No forecast", "No problems"]
     assert not distrust(recording)
+    assert re.search(r"\d+ % is assumed \(likely \d+ to \d+ %\)", cards(recording)[1].detail)
+
+
+def test_the_page_says_what_would_help(record):
+    assert "<b>To measure health.</b> One run from full down to about 10" in report_page(record(at_rest([0])), "")
+
+
+def test_wear_is_told_once_it_is_measured(cycled, monkeypatch):
+    monkeypatch.setattr(cycled.estimator.filter, "wear", Wear(0.06, 0.02, 0.04, 0.05))
+    assert remarks(cycled)["Wear"] == "Lost lithium: 6 %, give or take 2."
+
+
+def test_the_plot_sets_an_assumed_capacity_apart_from_a_measured_one(cycled):
+    series = {x.label: x for x in time_figures(cycled, ())[1].series}
+    assumed, measured = (np.isfinite(series[label].rows[:, 1]) for label in ("assumed", "fused estimate"))
+    assert (assumed[0], measured[-1], (assumed != measured).all()) == (True, True, True)
+    assert len({x.colour for x in series.values()}) == len(series) > 2
+    assert "counting" in series
 
 
 def test_the_verdict_on_health(cycled):
     health = cards(cycled)[1]
     assert float(health.answer.split()[0]) == pytest.approx(100 * 2.726 / 3, abs=2)
-    assert (health.detail.endswith("nameplate's 3 Ah, from 4 measurements."), health.tone) == (True, "good")
+    assert (health.detail.endswith("nameplate's 3 Ah."), health.tone) == (True, "good")
 
 
 def test_health_carries_a_caution_after_flagged_data(cycled, monkeypatch):
@@ -116,6 +137,7 @@ def test_the_verdict_on_life_and_its_distribution(record):
     recording.estimator.life.mixture = np.array([[0.5, 400, 60], [0.25, 400, 60], [0.25, 400, 60]])
     recording.last = recording.last._replace(rul_cycles=400, rul_low_cycles=301, rul_high_cycles=499, rul_days=1000)
     detail = "Likely 301 to 499 full cycles until 80 % health. About 2.7 years at recent use."
+    detail += " This rests on the assumed health."
     assert cards(recording)[2][1:3] == ("400 cycles", detail)
     cycles, chance_pct = life_distribution(recording).series[0].rows.T
     assert chance_pct.sum() * (cycles[1] - cycles[0]) == pytest.approx(90, abs=1)
@@ -147,7 +169,7 @@ def test_the_largest_page_that_any_log_can_give_is_under_5_mb(record):
     for name, (columns, most_rows) in TRACKS.items():
         recording.tracks[name] = Thinned(len(columns), most_rows)
         fill(recording.tracks[name], most_rows, len(columns))
-    for key in ((name, rejected) for name in methods() for rejected in (False, True)):
+    for key in ((name, rejected) for name in (CURVE, *methods()) for rejected in (False, True)):
         recording.workings.readings[key] = Thinned(2, workings.MOST_READINGS)
         fill(recording.workings.readings[key], workings.MOST_READINGS, 2)
     for n, time_s in enumerate(np.sort(random.uniform(0, YEAR_S, 12_001)).tolist()):

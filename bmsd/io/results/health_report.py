@@ -1,6 +1,6 @@
 """What `bmsd health --json` prints. Scripts depend on the keys: add to them, never change them."""
 
-from math import exp, isfinite, nan
+from math import isfinite
 from typing import Any
 
 from bmsd.estimation.battery import Battery
@@ -8,23 +8,18 @@ from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.record.health_history import Point
 from bmsd.estimation.record.lifetime import COLD_C, HOT_C
+from bmsd.io.results.health_findings import Health, findings, soh_range
 from bmsd.io.results.json_null import nan_as_null
 from bmsd.io.state.format import identity
-
-SIGMAS_90 = 1.645  # the same 90 % as the interval of remaining life
 
 
 def health_report(estimator: Estimator, battery: Battery) -> dict[str, Any]:
     """Ready for JSON, with None for what is not known."""
-    record, capacity = estimator.record, estimator.capacity
-    forecast, parked = estimator.life.forecast, estimator.calendar.summary
-    soh, sigma, r0_ratio = record.latest
-    if soh != soh:  # the record has not begun
-        soh, sigma = capacity.soh, capacity.sigma if capacity.measured else nan
+    record, forecast, parked = estimator.record, estimator.life.forecast, estimator.calendar.summary
     report = {
         "battery": identity(battery),
-        "capacity": {"measured": sigma == sigma, "capacity_ah": soh * battery.nominal_ah, **_soh(soh, sigma)},
-        "r0_ratio": r0_ratio,
+        **findings(estimator, battery, _recorded_health(estimator)),
+        "r0_ratio": record.latest[2],
         "life": {
             "rul_cycles": forecast.cycles,
             "rul_low_cycles": forecast.low_cycles,
@@ -57,10 +52,14 @@ def health_report(estimator: Estimator, battery: Battery) -> dict[str, Any]:
     return {key: nan_as_null(value) for key, value in report.items()}
 
 
-def _soh(soh: float, sigma: float) -> dict[str, float]:
-    spread = exp(SIGMAS_90 * sigma)  # capacity is estimated as its log
-    return {"soh_pct": 100 * soh, "soh_low_pct": 100 * soh / spread, "soh_high_pct": 100 * soh * spread}
+def _recorded_health(estimator: Estimator) -> Health:
+    """The record was made with the pack's own model, which a reader of the state may not have."""
+    (soh, sigma, _), present = estimator.record.latest, Health.of(estimator)
+    if soh != soh:  # the record has not begun
+        return present
+    return Health(soh, sigma, True) if sigma == sigma else Health(soh, present.sigma, False)
 
 
 def _point(point: Point) -> dict[str, float]:
-    return {"days": point.days, "cycles": point.cycles, **_soh(point.soh, point.sigma), "r0_ratio": point.r0_ratio}
+    soh = soh_range(point.soh, point.sigma)
+    return {"days": point.days, "cycles": point.cycles, **soh, "r0_ratio": point.r0_ratio}

@@ -43,7 +43,9 @@ function seriesOptions({ label, style, columns, colour: number }, { unit, series
     ...(scattered && { paths: () => null }),
   };
   // Where there are readings they set the scale: the wide band before the first would squash them.
-  const edge = { class: "edge", width: 0, points: { show: false }, show: !scattered, auto: !series.some(isScattered) };
+  // With no solid line, all is assumed, and the width of the band is what there is to see.
+  const squashes = series.some(isScattered) && series.some((one) => one.style === "line");
+  const edge = { class: "edge", width: 0, points: { show: false }, show: !scattered, auto: !squashes };
   return {
     series: banded ? [main, { ...edge }, { ...edge }] : [main],
     bands: banded && !scattered ? [{ series: [place + 2, place + 1], fill: `${stroke}30` }] : [],
