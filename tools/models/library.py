@@ -80,11 +80,11 @@ CELLS = {
         _slow_discharge("drive/about_energy/train/NMC_25degC_Co20"),
         "An NMC111 pouch cell, measured by About:Energy (CC BY-SA 4.0).",
     ),
-    "lg_hg2": Cell("nca", _slow_discharge("drive/lg_hg2/train/25C_C20"), sources.LG.credit),
+    "lg_hg2": Cell("high_nickel", _slow_discharge("drive/lg_hg2/train/25C_C20"), sources.LG.credit),
     "panasonic_18650pf": Cell(
         "nca", _slow_discharge("drive/panasonic_18650pf/train/25C_C20"), sources.PANASONIC.credit
     ),
-    "lg_m50": Cell("nca", _m50, "LG M50, from the examples of PyBOP (BSD-3-Clause)."),
+    "lg_m50": Cell("high_nickel", _m50, "LG M50, from the examples of PyBOP (BSD-3-Clause)."),
     "calce_cs2": Cell("lco", _fitted("calce_cs2"), sources.CALCE.credit),
     "nasa_18650": Cell("lco", _fitted("nasa_18650"), sources.NASA_18650.credit),
     "nasa_rw": Cell("lco", _fitted("nasa_rw"), sources.NASA_RW.credit.partition("\n")[0]),
@@ -105,11 +105,10 @@ CELLS = {
         "lfp", _prismatic_lfp, "A 102 Ah prismatic LFP cell, from BatICM/cell-to-pack-degradation (MIT)."
     ),
 }
-# The weight of each family in a chemistry's library. `nca` stands for every high-nickel cell, which owners often know
-# as NMC.
+# The weight of each family in a chemistry's library. Owners often know a high-nickel cell as NMC or as NCA.
 FAMILIES = {
-    "nmc": {"nmc": 0.55, "nca": 0.45},
-    "nca": {"nca": 0.85, "nmc": 0.15},
+    "nmc": {"nmc": 0.55, "high_nickel": 0.25, "nca": 0.2},
+    "nca": {"nca": 0.5, "high_nickel": 0.35, "nmc": 0.15},
     "lco": {"lco": 0.92, "lmo": 0.04, "nmc": 0.04},
     "lmo": {"lmo": 0.9, "lco": 0.07, "nmc": 0.03},
     "lfp": {"lfp": 1.0},

@@ -14,6 +14,7 @@ TIME, CURRENT, VOLTAGE, TEMPERATURE, SOC = range(5)
 DEEPEST_TAUGHT_SOC = 0.25
 WHOLE_CYCLES, SHALLOW_DEPTHS = 3, (0.45, 0.6)
 END_OF_LIFE = 0.7
+BOOT_FRACTIONS = (0.15, 0.33, 0.55)
 SLOW_LOGGER_S = 10.0
 WRONG_NAMEPLATES = (0.8, 1.25)
 SINGLE_CHARGES, CHARGED_FROM = 4, 0.1
@@ -68,12 +69,16 @@ DRIVES = (
         "about_energy",
         {"model": "nmc", "nominal_ah": 12.5, "empty_v": 2.7},
         13.1,
-        "NMC_25degC_Co2 NMC_25degC_1C",
+        "NMC_25degC_Co2 NMC_25degC_1C NMC_25degC_2C",
     ),
     Drives(
-        "about_energy_lfp", "about_energy", {"model": "lfp", "nominal_ah": 2.0}, 2.075, "LFP_25degC_Co2 LFP_25degC_1C"
+        "about_energy_lfp",
+        "about_energy",
+        {"model": "lfp", "nominal_ah": 2.0},
+        2.075,
+        "LFP_25degC_Co2 LFP_25degC_1C LFP_25degC_2C",
     ),
-    Drives("a123_lfp", "a123_lfp", {"model": "lfp", "nominal_ah": 2.05}, 2.05, "25C_DYN 45C_DYN"),
+    Drives("a123_lfp", "a123_lfp", {"model": "lfp", "nominal_ah": 2.05}, 2.05, "25C_DYN 45C_DYN n5C_DYN"),
 )
 _LCO = {"model": "lco", "empty_v": 2.7, "test_c_rate": 1.0}
 _LFP = {"model": "lfp", "nominal_ah": 102, "empty_v": 2.5, "full_v": 3.65, "test_c_rate": 0.5}
@@ -104,8 +109,10 @@ def boots(data: Path) -> Iterator[Case]:
         for name in drives.boots.split():
             log = read(folder / f"{name}.csv.gz")
             log = log[np.isfinite(log[:, SOC])]
-            log, rest = log[len(log) // 3 :], (f"{drives.cell}/{name}", left_out, drives.battery)
-            yield Case("first", *rest, log, drives.soc_ah)
+            rest = (f"{drives.cell}/{name}", left_out, drives.battery)
+            for start in BOOT_FRACTIONS:
+                yield Case("first", *rest, log[int(start * len(log)) :], drives.soc_ah)
+            log = log[len(log) // 3 :]
             if days:
                 taught = np.vstack([*days, _on_day(log, len(days))])
                 yield Case("taught", *rest, taught, drives.soc_ah)

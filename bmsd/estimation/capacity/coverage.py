@@ -9,7 +9,7 @@ from bmsd.estimation.stored import Stored, keys
 BANDS = 20
 SEEN, MOST_SEEN = 0.4, 1.5  # times the charge that a band holds
 MEMORY_CYCLES = 100.0  # wear moves the curve, so what was seen long ago must be seen again
-LOW_BAND = 2  # from 10 to 15 %
+LOW_SOC = 0.15  # from here the rest of the way to empty is short enough to guess
 
 
 class NextStep(StrEnum):
@@ -37,7 +37,7 @@ class Coverage(Stored):
 
     @property
     def next_step(self) -> NextStep:
-        if max(self._bands[: LOW_BAND + 1]) < SEEN:
+        if self.lowest_soc >= LOW_SOC:
             return NextStep.DEEP_DISCHARGE
         return NextStep.FULL_CHARGE if self._bands[-1] < SEEN else NextStep.NONE
 

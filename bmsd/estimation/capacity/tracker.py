@@ -3,7 +3,7 @@
 from math import exp, hypot, inf, log, nan, sqrt
 from typing import NamedTuple
 
-from bmsd.estimation.capacity.coverage import Coverage, NextStep
+from bmsd.estimation.capacity.coverage import LOW_SOC, Coverage, NextStep
 from bmsd.estimation.capacity.fusion import Fusion
 from bmsd.estimation.capacity.interface import Abstention, Capacity, Method, Watcher
 from bmsd.estimation.capacity.registry import methods
@@ -21,6 +21,7 @@ POSSIBLE_SOHS = (0.15, 2.5)
 SIGMA_PER_FADE = 0.06  # the methods lean on the new cell's curves, and no number of readings removes that
 # Until this much of the range has been seen, the curve's capacity is partly its prior, however sure that is.
 FULL_COVERAGE, UNSEEN_SIGMA = 0.6, 0.1
+SIGMA_PER_UNSEEN_FADE = 0.35  # fade since the last deep discharge is inferred, and cells differ in how it shows
 MEASURED_SIGMA = 0.05
 LEAST_TRAVEL = 0.2  # of a half-cycle, to count as a reading of the curve
 CURVE = "counting"  # the name under which the curve's capacity stands among the methods
@@ -44,6 +45,7 @@ class CapacityTracker(Stored):
         coverage="coverage",
         curve="_curve",
         usable="_usable",
+        soh_at_low="_soh_at_low",
         fusion="_fusion",
         verdicts="verdicts",
         days="_days",
@@ -67,6 +69,7 @@ class CapacityTracker(Stored):
         self.half_cycles, self.coverage = HalfCycleTracker(), Coverage()
         self._fusion = Fusion(self._new_soh, PRIOR_SIGMA)
         self._curve, self._usable, self._days = (self._new_soh, PRIOR_SIGMA), 1.0, 0.0
+        self._soh_at_low = nan
         names = (CURVE, *self._methods, *self.watchers)
         self.verdicts = dict.fromkeys(names, Verdict("no charge or discharge yet"))
         self.show()
@@ -120,6 +123,8 @@ class CapacityTracker(Stored):
     def add(self, seen: Observation, soc: float) -> None:
         block = seen.block
         self._days += block.seconds / DAY_S
+        if soc < LOW_SOC:
+            self._soh_at_low = self._curve[0]
         if not seen.resting:
             self.coverage.add(soc, abs(block.c_rate) * block.seconds / 3600.0 / self.soh)
         if half_cycle := self.half_cycles.add(seen):
@@ -161,7 +166,10 @@ class CapacityTracker(Stored):
 
     def _weigh_curve(self) -> None:
         (soh, sigma), shown = self._curve, self._shown
-        sigma = max(sigma, UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE))
+        if self._soh_at_low == self._soh_at_low:
+            sigma = hypot(sigma, SIGMA_PER_UNSEEN_FADE * (self._soh_at_low / soh - 1.0))
+        if not self.verdicts[CURVE].readings:
+            sigma = max(sigma, UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE))
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
             methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * self._fade)

@@ -35,10 +35,10 @@ class Start(NamedTuple):
     covariance: Floats
 
 
-GENERIC = Spread(material=0.12, lithium=0.067, fade=0.022, shape=0.23, polarisation=1.0, voltage_gain=0.003)
+GENERIC = Spread(material=0.12, lithium=0.069, fade=0.049, shape=0.28, polarisation=1.0, voltage_gain=0.003)
 # The usual pack is a used one.
-WORN_LITHIUM = 0.052
-WORN_FADE = 0.053
+WORN_LITHIUM = 0.05
+WORN_FADE = 0.057
 # A few nameplates are far out: (odds, the pack's size over the nameplate).
 MISNAMED, MISNAMED_MATERIAL = ((0.05, 0.75), (0.025, 1.3)), 0.12
 # A trained model's cell is most often as it was trained, and its networks can afford a faulty current sensor.
@@ -48,45 +48,51 @@ OFFSET_SIGMA_RATE = 0.002  # a sound shunt or Hall sensor
 FAULTY_OFFSET_RATE, TRAINED_FAULTY_ODDS = 0.09, 0.5
 
 # The curve. On the plateau of LFP much charge hides behind a millivolt, so it has figures of its own.
-LIBRARY_GAIN = 0.66
-LFP_LIBRARY_GAIN = 0.38
-LFP_SHAPE = 1.6  # times the spread's
-SHAPE_SOC = 0.041  # the width of a feature
-LEVEL_SIGMA_V = 0.0046
-LFP_LEVEL_SIGMA_V = 0.0031
-LEVEL_SOC = 0.2
+LIBRARY_GAIN = 0.79
+LFP_LIBRARY_GAIN = 0.3
+LFP_SHAPE = 1.3  # times the spread's
+SHAPE_SOC = 0.064  # the width of a feature
+LEVEL_SIGMA_V = 0.0093
+LFP_LEVEL_SIGMA_V = 0.0025
+LEVEL_SOC = 0.097
 # The range of SOC that lost lithium shortens, and its part in ordinary wear. With LFP it is above graphite's step.
-LITHIUM_SOCS = (0.03, 0.47)
+LITHIUM_SOCS = (0.03, 0.31)
 LFP_LITHIUM_SOCS = (0.62, 0.95)
-LITHIUM_FRACTION = 0.45
-LFP_LITHIUM_FRACTION = 0.65
+LITHIUM_FRACTION = 0.36
+LFP_LITHIUM_FRACTION = 0.59
 
 # Polarisation, in the order and units of states.py.
-HYSTERESIS_SIGMA_V = 0.0047
+HYSTERESIS_SIGMA_V = 0.0034
 POLARISATION_SIGMA = 0.22
-POLARISATION_BY_TEMPERATURE = 0.056
-RESISTANCE_SIGMAS = (0.036, 0.0056, 0.0087, 0.0059, 0.039, 0.012)
-COLD_SIGMAS = (0.0047, 0.0085, 0.0077)
-SHAPE_SIGMAS = (0.036, 0.022, 0.011, 0.0087, 0.064)
-DIFFUSION_SIGMAS = (0.0081, 0.025, 0.013, 0.07)
-DIFFUSION_MEAN = 0.02
-END_SIGMA = 0.0065
+POLARISATION_BY_TEMPERATURE = 0.07
+RESISTANCE_SIGMAS = (0.018, 0.007, 0.0064, 0.011, 0.025, 0.021)
+COLD_SIGMAS = (0.01, 0.0058, 0.0073)
+SHAPE_SIGMAS = (0.058, 0.01, 0.0064, 0.023, 0.059)
+DIFFUSION_SIGMAS = (0.013, 0.021, 0.0087, 0.043)
+DIFFUSION_MEAN = 0.028
+END_SIGMA = 0.019
 
 # Wear. The trend's mean is a fifth lost in 1000 cycles, which is not tuned: cells in laboratories fade faster.
 TREND_MEAN = 0.0002
-TREND_SIGMA = 0.0015
-POLARISATION_PER_FADE = 0.83
-DIFFUSION_PER_FADE = 0.12
+TREND_SIGMA = 0.0019
+# What grows for each capacity lost, which is most of what shallow cycles show of wear.
+SERIES_PER_FADE = 0.1
+SLOW_PER_FADE = 0.1
+DEEP_PER_FADE = 0.1
+LFP_GROWTH = 0.75
+DIFFUSION_PER_FADE = 0.078
 # Random walks, as sigmas after one cycle.
-FADE_WALK = 0.0011
-LITHIUM_WALK = 0.0013
-MATERIAL_WALK = 0.00051
-SHAPE_WALK = 0.002
-POLARISATION_WALK = 0.026
+FADE_WALK = 0.0022
+LITHIUM_WALK = 0.0015
+MATERIAL_WALK = 0.0011
+SHAPE_WALK = 0.0017
+POLARISATION_WALK = 0.016
+RESISTANCE_WALK = 0.02  # of the sigmas above
+DIFFUSION_WALK = 0.02
 TREND_WALK = 0.000026
 OFFSET_WALK_RATE = 0.0001
 
-_DIFFUSION = s.DIFFUSION.start + 1  # the one that the mean and wear act on
+_DIFFUSION = s.DIFFUSION.start + 1  # the one that has a mean
 
 
 def new_state(model: CellModel, span: float) -> Floats:
@@ -106,7 +112,9 @@ class Prior:
         fraction = LFP_LITHIUM_FRACTION if self._lfp else LITHIUM_FRACTION
         self.fade = fraction * self._lithium + (1 - fraction) * self._material
         """How the state moves for each nameplate capacity that ordinary wear takes."""
-        self.fade[s.POLARISATION], self.fade[_DIFFUSION] = POLARISATION_PER_FADE, DIFFUSION_PER_FADE
+        growth = LFP_GROWTH if self._lfp else 1.0
+        self.fade[s.RESISTANCES] = growth * np.array([SERIES_PER_FADE, 0.0, 0.0, 0.0, SLOW_PER_FADE, 0.0])
+        self.fade[s.DIFFUSION] = growth * np.array([0.0, DIFFUSION_PER_FADE, 0.0, DEEP_PER_FADE])
 
     def starts(self) -> list[Start]:
         """The usual pack comes first."""
@@ -129,6 +137,8 @@ class Prior:
         """The covariance that one cycle adds."""
         walk = self._curve(MATERIAL_WALK, LITHIUM_WALK, FADE_WALK, SHAPE_WALK)
         walk[s.POLARISATION, s.POLARISATION] += POLARISATION_WALK**2 * (1 + np.eye(len(s.TEMPERATURES_C)) / 4)
+        walk[s.RESISTANCES, s.RESISTANCES] += np.diag((RESISTANCE_WALK * np.array(RESISTANCE_SIGMAS)) ** 2)
+        walk[s.DIFFUSION, s.DIFFUSION] += np.diag((DIFFUSION_WALK * np.array(DIFFUSION_SIGMAS)) ** 2)
         walk[s.TREND, s.TREND] += TREND_WALK**2
         walk[s.OFFSET, s.OFFSET] += OFFSET_WALK_RATE**2
         return walk
@@ -143,12 +153,12 @@ class Prior:
         return (covariance + covariance.T) / 2
 
     def _curve(self, material: float, lithium: float, fade: float, shape: float) -> Floats:
-        modes = np.array([material * self._material, lithium * self._lithium, fade * self.fade])
+        modes: Floats = np.array([material * self._material, lithium * self._lithium, fade * self.fade])
         covariance: Floats = modes.T @ modes
         widths, middles = np.diff(s.CURVE_KNOTS), (s.CURVE_KNOTS[1:] + s.CURVE_KNOTS[:-1]) / 2
         bands: Floats = np.exp(-np.abs(middles[:, None] - middles) / SHAPE_SOC) * np.outer(widths, widths)
         # A change of shape moves charge from band to band. It leaves their sum as it is.
-        inside = ((middles > 0) & (middles < 1)).astype(float)
+        inside: Floats = np.where((middles > 0) & (middles < 1), 1.0, 0.0)
         with_sum = bands @ inside
         bands -= np.outer(with_sum, with_sum) / float(inside @ with_sum)
         to_knots = (middles < s.CURVE_KNOTS[:, None]).astype(float) - (middles < 1)

@@ -110,11 +110,15 @@ class CellView(Stored):
         """Measured resistance over the model's, of late."""
         return clamp(self.resistance.recent.towards(1.0, 0.5), 0.2, 8.0)
 
+    def read_circuit(self, block: Block, offset_rate: float) -> CircuitReading:
+        reading = self.solver.read(block, self.history, offset_rate, self.ratio())
+        self.soc = reading.soc
+        return reading
+
     def read(self, block: Block, offset_rate: float) -> tuple[CircuitReading, list[float]]:
         """The circuit's reading and the networks' inputs, had the sensor's offset been this."""
         history, recent, ratio = self.history, self.resistance.recent, self.ratio()
-        reading = self.solver.read(block, history, offset_rate, ratio)
-        self.soc = reading.soc
+        reading = self.read_circuit(block, offset_rate)
         features = [
             block.cell_v,
             block.paired_rate - offset_rate,

@@ -15,22 +15,22 @@ from bmsd.estimation.model import CellModel
 from bmsd.estimation.numeric import Floats, as_floats, clamp
 
 # Tuned in the proving ground, like those in prior.py.
-ACTIVATION_K = 1300.0  # Arrhenius' constant for the learned terms
+ACTIVATION_K = 600.0  # Arrhenius' constant for the learned terms
 COLD_UNIT_C = 25.0
-EMPTY_SOC = 0.22  # resistance rises towards empty over about this much
+EMPTY_SOC = 0.27  # resistance rises towards empty over about this much
 # The error that is left once all is learned: in volts, as a fraction of the overpotential, and as SOC.
-SIGMA_V = 0.0032
-LFP_SIGMA_V = 0.0055
-SIGMA_FRACTION = 0.011
-SIGMA_AT_EMPTY = 3.2  # times more
-SPREAD_GAIN = 0.23  # how much a current that varies within a block adds to the overpotential
-SIGMA_SOC = 0.0066
-SIGMA_SOC_PER_C = 0.004
+SIGMA_V = 0.0027
+LFP_SIGMA_V = 0.0065
+SIGMA_FRACTION = 0.012
+SIGMA_AT_EMPTY = 3.6  # times more
+SPREAD_GAIN = 0.19  # how much a current that varies within a block adds to the overpotential
+SIGMA_SOC = 0.0045
+SIGMA_SOC_PER_C = 0.0029
 NO_TEMPERATURE_GAIN = 1.4
 # How that error divides by how long it lasts.
-SLOW_SIGMAS = 0.46
-FAST_SIGMAS = 0.25
-WHITE_SIGMAS = 1.1
+SLOW_SIGMAS = 0.32
+FAST_SIGMAS = 0.29
+WHITE_SIGMAS = 1.9
 
 LIKELY_TEMPERATURES_C = (-30.0, 60.0)
 POLARISATION_RATIOS = (0.1, 10.0)

@@ -1,5 +1,7 @@
 """Moves a hypothesis on as the pack wears, and keeps what it has learned within what a cell can be."""
 
+from math import exp
+
 import numpy as np
 
 from bmsd.estimation.cell import states as s
@@ -7,11 +9,10 @@ from bmsd.estimation.cell.prior import Prior
 from bmsd.estimation.soc.hypothesis import Hypothesis
 
 # Tuned in the proving ground.
-REVERT = 0.001  # for each cycle. A term that the data hardly fixes would otherwise drift
 # Capacity recovers after a rest and falls back again: by about this much, over this many cycles.
 END_SPREAD = 0.015
-END_CYCLES = 15.0
-BAND_FLOOR = 0.35  # of its usual charge
+END_CYCLES = 25.0
+BAND_FLOOR = 0.32  # of its usual charge
 
 LEAST_POLARISATION, LEAST_DIFFUSION, LEAST_TREND = -0.85, -0.005, 0.00005
 RELEARNED_OFFSET_RATE = 0.01
@@ -30,22 +31,16 @@ _LEAST = np.r_[
 
 class Ageing:
     def __init__(self, prior: Prior) -> None:
-        self._fade, self._walk, (_, self._usual, covariance) = prior.fade, prior.walk(), prior.starts()[0]
-        self._relearned = covariance.copy()
+        self._fade, self._walk, self._relearned = prior.fade, prior.walk(), prior.starts()[0].covariance
         self._relearned[: s.VOLTAGE_GAIN] = self._relearned[:, : s.VOLTAGE_GAIN] = 0.0
         self._relearned[s.OFFSET, s.OFFSET] = RELEARNED_OFFSET_RATE**2
-        self._rates = np.zeros(s.STATES)
-        self._rates[s.VOLTAGE_GAIN : s.WEAR.start], self._rates[s.POLARISATION] = REVERT, 0.0
-        self._rates[s.END] = 1.0 / END_CYCLES
-        self._lasting = np.diag(covariance.diagonal())
-        self._lasting[s.END, s.END] = END_SPREAD**2
 
     def wear(self, x: Hypothesis, cycles: float) -> None:
         fade = cycles * self._fade
         x.state += fade * x.state[s.TREND]
         change = np.outer(fade, x.covariance[s.TREND] + fade * x.covariance[s.TREND, s.TREND] / 2.0)
         x.covariance += change + change.T
-        x.revert(np.exp(-cycles * self._rates), self._usual, self._lasting)
+        x.revert(s.END, exp(-cycles / END_CYCLES), 0.0, END_SPREAD)
         x.covariance += cycles * self._walk
 
     def fade(self, x: Hypothesis, fade: float, sigma: float) -> None:

@@ -24,6 +24,7 @@ from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc import network_correction as network
 from bmsd.estimation.soc.ageing import Ageing, keep_possible
 from bmsd.estimation.soc.anchors import Anchor
+from bmsd.estimation.soc.ceiling import under_ceiling
 from bmsd.estimation.soc.correction import correct
 from bmsd.estimation.soc.gaps import Gaps, drain_variance, forget_load, lose_count
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
@@ -32,23 +33,23 @@ from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
 from bmsd.estimation.stored import Stored, keys
 
 # Tuned in the proving ground.
-COUNT_GAIN_NOISE = 5.2e-06  # variance for each capacity counted
+COUNT_GAIN_NOISE = 5.1e-06  # variance for each capacity counted
 # The passing errors fade over this much charge and this much time.
-SLOW_SOC = 0.097
-LFP_SLOW_SOC = 0.13
-SLOW_S = 90000.0
-FAST_S = 1100.0
+SLOW_SOC = 0.14
+LFP_SLOW_SOC = 0.097
+SLOW_S = 82000.0
+FAST_S = 750.0
 # Rivals are told apart by the first voltages after they part. Later the model's own error would decide.
-EVIDENCE = 0.62
-EVIDENCE_S = 51.0
-LATE_EVIDENCE = 0.028
-RELEARN = 0.15  # of the prior, after a full or an empty that was far from where it was expected
-EMPTY_GAIN = 0.53
+EVIDENCE = 0.91
+EVIDENCE_S = 120.0
+LATE_EVIDENCE = 0.065
+RELEARN = 0.44  # of the prior, after a full or an empty that was far from where it was expected
+EMPTY_GAIN = 0.42
 # The published sigmas, over the filter's own.
-SOC_SIGMA_GAIN = 1.5
+SOC_SIGMA_GAIN = 2.5
 DEPTH_IN_SOC_SIGMA = 0.14
-CAPACITY_SIGMA_GAIN = 0.83
-CAPACITY_SIGMA_FLOOR = 0.013
+CAPACITY_SIGMA_GAIN = 0.93
+CAPACITY_SIGMA_FLOOR = 0.0095
 
 COUNT_NOISE = 2e-10  # variance a second
 STANDING_SIGMA_RATE = 0.003
@@ -118,7 +119,8 @@ class PackFilter(Stored):
         self._prior = Prior(model, self._ends.span)
         self._ageing, self._gaps, self._network = Ageing(self._prior), Gaps(), network.NetworkCorrection()
         # A generic model cannot know how high this pack is charged, unless the config says. LFP has nothing above full.
-        self._learns_full = model.nominal_ah is None and battery.full_v is None and not self._lfp
+        self._generic = model.nominal_ah is None
+        self._learns_full = self._generic and battery.full_v is None and not self._lfp
         self._owner = self._mark = float(circuit.ocv_v.sum() + circuit.terms_v.sum())
         self._started = self._zeroed = False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
@@ -343,6 +345,8 @@ class PackFilter(Stored):
         self._rivals.rank()
         most = MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS
         means, covariance = self._rivals.moments(self._rows, most, self._parted_s > SETTLED_S)
+        if self._generic:
+            means, covariance = under_ceiling(means, covariance, 1)
         (depth, capacity, offset), ((of_depth, of_both, _), (_, of_capacity, _), _) = (
             means.tolist(),
             covariance.tolist(),
@@ -350,13 +354,16 @@ class PackFilter(Stored):
         capacity = clamp(capacity, *CAPACITIES)
         used = clamp(depth / capacity, 0.0, 1.0)
         of_soc = abs(of_depth - 2.0 * used * of_both + used * used * of_capacity) / capacity**2
-        gain = self._network.sigma_gain if self._network.in_use else SOC_SIGMA_GAIN
+        if self._network.in_use:
+            soc_sigma = self._network.sigma_gain * sqrt(of_soc)
+        else:
+            soc_sigma = SOC_SIGMA_GAIN * sqrt(of_soc + DEPTH_IN_SOC_SIGMA**2 * abs(of_depth))
         curve = Curve(self._rivals[0].state)
         self.summary = Summary(
             depth,
-            gain * sqrt(of_soc + DEPTH_IN_SOC_SIGMA**2 * abs(of_depth)),
+            soc_sigma,
             capacity,
             hypot(CAPACITY_SIGMA_GAIN * sqrt(abs(of_capacity)), CAPACITY_SIGMA_FLOOR),
             offset / OFFSET_HOURS,
-            curve.soc(curve.charge(self.full_soc) - depth),
+            curve.soc(self._rivals[0].state.item(s.CHARGE)),
         )

@@ -24,16 +24,14 @@ ANY_DEPTH, ANY_DEPTH_SIGMA = 0.45, 0.35  # of the capacity, when nothing is know
 DRAIN_PER_DAY, MOST_DRAIN = 0.002, 0.3  # sigmas, for self-discharge and loads that bypass the sensor
 CUT_SHORT_S = 10.0  # of current, which may be missed at either end of a gap
 # Tuned in the proving ground.
-GAP_SLOW = 0.39  # how much of the slow error outlasts a gap in which the pack stood
-UNSEEN_RATE = 0.17
-WENT_BACK = 0.95  # a current that is found flowing has most likely flowed for a while
-WENT_BACK_SIGMA = 0.31
-KEEP_BACK = 0.97  # how far the last gap tells that of the next
+GAP_SLOW = 0.24  # how much of the slow error outlasts a gap in which the pack stood
+UNSEEN_RATE = 0.19
+WENT_BACK = 0.93  # a current that is found flowing has most likely flowed for a while
+WENT_BACK_SIGMA = 0.35
+KEEP_BACK = 0.69  # how far the last gap tells that of the next
 
 _BRANCH_GAINS = np.array([2.0, 1.5, 1.0, 0.7])  # a fast branch sees more of the peaks
 _BRANCHES = UNSEEN_RATE**2 * (np.outer(_BRANCH_GAINS, _BRANCH_GAINS) + np.diag(_BRANCH_GAINS**2)) / 2
-_KEEP = 1.0 - (1.0 - KEEP_BACK) * s.unit(s.WENT_BACK)
-_BACK_MEANS, _BACK_COVARIANCE = WENT_BACK * s.unit(s.WENT_BACK), np.diag(WENT_BACK_SIGMA**2 * s.unit(s.WENT_BACK))
 
 
 class Gaps(Stored):
@@ -81,7 +79,7 @@ def forget_load(x: Hypothesis, now: Block) -> None:
     x.reset(s.UNSEEN.start, [0.0], 0.5)
     x.reset(s.UNSEEN.start + 1, [0.0] * len(RC_TAUS_S), working**2 * _BRANCHES)
     x.reset(s.SLOW, [0.0, 0.0], np.eye(2))
-    x.revert(_KEEP, _BACK_MEANS, _BACK_COVARIANCE)
+    x.revert(s.WENT_BACK, KEEP_BACK, WENT_BACK, WENT_BACK_SIGMA)
     x.moved = 1.0
 
 

@@ -50,12 +50,12 @@ class Hypothesis:
         self.covariance[states] = self.covariance[:, states] = 0.0
         self.state[states], self.covariance[states, states] = means, covariance
 
-    def revert(self, keep: Floats, means: Floats, covariance: Floats) -> None:
-        """Each state keeps this fraction of what it has learned, and otherwise returns to that prior."""
-        kept = np.outer(keep, keep)
-        regained = np.sqrt(1.0 - keep * keep)
-        self.state = means + keep * (self.state - means)
-        self.covariance = kept * self.covariance + np.outer(regained, regained) * covariance
+    def revert(self, state: int, keep: float, mean: float, sigma: float) -> None:
+        """The state keeps this fraction of what it has learned, and otherwise returns to that prior."""
+        self.state[state] = mean + keep * (self.state[state] - mean)
+        self.covariance[state] *= keep
+        self.covariance[:, state] *= keep
+        self.widen(state, (1.0 - keep * keep) * sigma * sigma)
 
     def count(self, charge: float, hours: float, variance: float, slow: float, fast: float) -> None:
         """The offset has acted for `hours`. The two passing errors keep these fractions of themselves."""

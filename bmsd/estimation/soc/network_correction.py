@@ -1,4 +1,4 @@
-"""Corrects the hypotheses by a SOC network's reading, which stands in for the voltage where the model has one."""
+"""Corrects the hypotheses by a reading of SOC, which stands in for the voltage where the model has SOC networks."""
 
 from math import exp, inf, log, sqrt
 

@@ -81,17 +81,20 @@ class SocReader:
     def read(
         self, view: CellView, block: Block, offset_rate: float, wear: Wear, stranded: float
     ) -> tuple[Reading | None, CircuitReading, tuple[float, float]]:
-        """(a network's, the circuit's, and the capacity methods' SOC and sigma, which owe nothing to `wear`)."""
+        """(the filter's if there are networks, the circuit's, and the capacity methods', which ignores `wear`)."""
+        if not self._networks:
+            circuit = view.read_circuit(block, offset_rate)
+            return None, circuit, view.point(circuit, circuit.soc, CIRCUIT_SIGMA_GAIN * circuit.sigma)
+
+        # An offset corrupts every input made from current. A second reading shows by how much.
+        probe, probe_features = view.read(block, offset_rate + PROBE_RATE)
         circuit, features = view.read(block, offset_rate)
         network = self._networks.get(direction(features))
         inputs = network.inputs(features, UNKNOWN_WEAR) if network else []
         if not (network and network.suits(block.temperature_c) and network.covers(inputs)):
             sigma = CIRCUIT_SIGMA_GAIN * circuit.sigma
-            return None, circuit, view.point(circuit, circuit.soc, sigma)
-
-        # An offset corrupts every input made from current. A second reading shows by how much.
-        probe, probe_features = view.read(block, offset_rate + PROBE_RATE)
-        view.soc = circuit.soc
+            reading = Reading(circuit.soc, sigma, (probe.soc - circuit.soc) / PROBE_RATE, offset_rate, 1.0)
+            return reading, circuit, view.point(circuit, circuit.soc, sigma)
 
         # The cases: told nothing of wear; told of it, if it knows wear; and the probe.
         bottom = 0.0
