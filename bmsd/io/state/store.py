@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
+from zlib import crc32
 
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
@@ -29,6 +30,10 @@ class StateStore:
         self.loaded: Path | None = None
         self.notes: list[str] = []
         """What `open` found wrong and got around."""
+        self.fingerprint: int | None = None
+        """Of the file that was last loaded or saved. The journal names the state that it continues by this."""
+        self.earlier_fingerprint: int | None = None
+        """Of the one before, once this store has saved over it."""
         self._battery = battery
         self._previous, self._draft = Path(f"{self.path}.previous"), Path(f"{self.path}.new")
         self._damaged: list[Path] = []
@@ -46,14 +51,23 @@ class StateStore:
             self.close()
             raise
 
+    @property
+    def holds_folder(self) -> bool:
+        """Not if it was out of reach at the start, or has been removed or mounted over since."""
+        with suppress(FileNotFoundError):
+            return self._lock is not None and os.path.samestat(os.fstat(self._lock), self.path.parent.stat())
+        return False
+
     def close(self) -> None:
+        self.fingerprint = self.earlier_fingerprint = None
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None
 
     def save(self, state: State) -> int:
         """Returns the bytes written. After an OSError or an InputError the stored state is as good as before."""
-        lock = self._held_folder()
+        if not self.holds_folder:
+            self._take_folder_anew()
         self._set_aside()
         content = pack(state, self._battery)
         if len(content) > MAX_BYTES:  # it would be read back as damaged
@@ -70,8 +84,14 @@ class StateStore:
             with suppress(OSError):
                 self._draft.unlink()
             raise
-        os.fsync(lock)  # the renames last only once the folder is on the card
+        self.earlier_fingerprint, self.fingerprint = self.fingerprint, _fingerprint(content)
+        self.sync_folder()
         return len(content)
+
+    def sync_folder(self) -> None:
+        """A new name lasts only once the folder is on the card."""
+        assert self._lock is not None
+        os.fsync(self._lock)
 
     def _take_folder(self) -> None:
         folder = self.path.parent
@@ -86,26 +106,20 @@ class StateStore:
                 f"{folder}: another bmsd is keeping its state there. Stop that one, or give this one its own folder."
             ) from None
 
-    def _held_folder(self) -> int:
-        """Takes the folder anew if it was out of reach at the start, or has been removed or mounted over since."""
-        with suppress(FileNotFoundError):
-            if self._lock is not None and os.path.samestat(os.fstat(self._lock), self.path.parent.stat()):
-                return self._lock
+    def _take_folder_anew(self) -> None:
         self.close()
         loaded = self.loaded
         if self.open(lambda state: state) is not None:
             self.close()
             self.loaded = loaded
             raise InputError(f"{self.path}: could not be read at the start, so it is left alone. Restart bmsd.")
-        assert self._lock is not None
-        return self._lock
 
     def _load(self, restore: Callable[[State], Restored]) -> Restored | None:
         restored, causes = None, []
         self._damaged = []
         for path in (self.path, self._previous):
             try:
-                restored = restore(unpack(read_copy(path), self._battery))
+                restored = restore(unpack(content := read_copy(path), self._battery))
             except FileNotFoundError:
                 continue
             except ForeignStateError as error:
@@ -114,7 +128,7 @@ class StateStore:
                 self._damaged.append(path)
                 causes.append(f"{path}: is damaged ({error}).")
             else:
-                self.loaded = path
+                self.loaded, self.fingerprint = path, _fingerprint(content)
                 break
         if causes:
             with suppress(OSError):  # `save` tries again
@@ -135,6 +149,11 @@ class StateStore:
             with suppress(FileNotFoundError):
                 self._damaged[0].replace(next((name for name in names if not name.exists()), names[-1]))
             del self._damaged[0]
+
+
+def _fingerprint(content: bytes) -> int:
+    """Never 0. A hash from hashlib would bring OpenSSL into the daemon's memory."""
+    return len(content) << 32 | crc32(content)
 
 
 def read_copy(path: Path) -> bytes:
