@@ -18,6 +18,7 @@ from bmsd.estimation.types import Estimate, Status
 from bmsd.io.can.bus import bus_name, open_bus
 from bmsd.io.config.settings import Config
 from bmsd.io.sockets.frame_tap import TapServer
+from bmsd.io.state.journal import Entry
 from bmsd.io.state.migrations import State
 from bmsd.io.state.snapshot import carried_over, model_mark
 from bmsd.io.state.store import StateStore
@@ -82,7 +83,7 @@ class Daemon:
                 await asyncio.sleep(wait_s)
                 wait_s = self._turn()
             if self.keeper:
-                self.keeper.finish(self.time_s, self._off_time.news, self._snapshot)
+                self.keeper.finish(self.time_s, self._off_time.news, self._snapshot, self._entry())
         finally:
             self.link.close()
             if self.keeper:
@@ -152,10 +153,12 @@ class Daemon:
                 pipeline = self.pipeline
                 if off_s := self._off_time.follow(self.time_s, pipeline.samples, pipeline.sampler.time_s):
                     pipeline.estimator.was_off(off_s)
+                entry = self._entry()
+                self.keeper.offer_count(self.time_s, entry)
                 # A snapshot on top of a slow method would stall the loop. It waits, but only for one turn.
                 self._put_off = not self._put_off and time.thread_time() - began_s > BUSY_TURN_S
                 if not self._put_off:
-                    self.keeper.offer(self.time_s, self._quiet, self._off_time.news, self._snapshot)
+                    self.keeper.offer(self.time_s, self._quiet, self._off_time.news, self._snapshot, entry)
         self.last_problems = self.problems()
         self._problem_log.update(self.uptime_s, self.last_problems)
         report_in_s = self.pipeline.cadence.due_s + (self._start_s or 0.0) - self._clock.now()
@@ -164,6 +167,9 @@ class Daemon:
     def _snapshot(self) -> State:
         stored = {"estimator": self.pipeline.estimator.snapshot()}
         return stored | model_mark(self.config.battery) | self._off_time.stamp()
+
+    def _entry(self) -> Entry:
+        return Entry(self.pipeline.estimator.record.counts, self._off_time.last_sample_unix_s)
 
     def _take_model(self, battery: Battery) -> None:
         state = self._snapshot()

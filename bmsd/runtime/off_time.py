@@ -33,9 +33,22 @@ class OffTime:
         """Changes when there is something to store: a sample, or the date of the last one."""
         return self._samples + (self._zero_unix_s is not None)
 
+    @property
+    def last_sample_unix_s(self) -> float | None:
+        """Never the stored one again: the time since then holds this run, which is counted already."""
+        return None if self._zero_unix_s is None else self._zero_unix_s + self._last_s
+
     def restore(self, state: State) -> None:
         stamp = state.get(KEY)
         self._stored_unix_s = stamp if type(stamp) is float and isfinite(stamp) else None
+
+    def catch_up(self, seen_s: float, last_sample_unix_s: float | None) -> None:
+        """After `restore`: the journal holds `seen_s` more of samples, which were not time off.
+
+        The state's own date is better than the journal's, which would skip the time off before a run too short to
+        have stored it.
+        """
+        self._stored_unix_s = last_sample_unix_s if self._stored_unix_s is None else self._stored_unix_s + seen_s
 
     def follow(self, now_s: float, samples: int, sample_s: float) -> float | None:
         """Once at most: the seconds from the last stored sample to the first of this run."""
@@ -49,5 +62,4 @@ class OffTime:
         return None if stored_unix_s is None else max(self._zero_unix_s + self._first_s - stored_unix_s, 0.0)
 
     def stamp(self) -> State:
-        """Never the stored one again: the time since then holds this run, which is counted already."""
-        return {} if self._zero_unix_s is None else {KEY: self._zero_unix_s + self._last_s}
+        return {} if (unix_s := self.last_sample_unix_s) is None else {KEY: unix_s}

@@ -27,7 +27,7 @@ from bmsd.io.files.yaml_file import Section
 from bmsd.io.state import store as state_store
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.runtime.daemon import Clock, Daemon
-from bmsd.runtime.state_keeper import WriteBudget
+from bmsd.runtime.write_budget import WriteBudget
 
 KILLS = 200
 
@@ -94,7 +94,7 @@ def main(folder):
                 os.kill(pid, signal.SIGKILL)
             promised = int([serial, *(first + saved.read()).split()][-1])
         ending = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-        files = sorted(path.suffix for path in folder.iterdir())
+        files = sorted(path.suffix for path in folder.iterdir() if path.suffix != ".journal")
         with closing(state_store.StateStore(folder, config.battery)) as store:
             serial = store.open(restore)
         print(json.dumps({"ending": ending, "files": files, "ahead": serial - promised, "notes": store.notes}))

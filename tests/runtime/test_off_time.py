@@ -41,3 +41,14 @@ def test_the_daemon_counts_the_spans_that_are_dated_at_both_ends(running, drive,
             rig.settle()
             rig.finish()
     assert rig.daemon.pipeline.estimator.calendar.summary.parked_days == pytest.approx(parked_days, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("state", "journal_unix_s", "off_s"),
+    [({KEY: 1000.0}, 3000.0, 3900.0), ({KEY: 1000.0}, None, 3900.0), ({}, 3000.0, 2000.0), ({}, None, None)],
+)
+def test_the_journals_seconds_are_not_time_off_and_its_date_serves_if_the_state_has_none(state, journal_unix_s, off_s):
+    clock = OffTime(lambda: 5000.0)
+    clock.restore(state)
+    clock.catch_up(100.0, journal_unix_s)
+    assert clock.follow(0.0, 1, 0.0) == off_s

@@ -15,7 +15,6 @@ from bmsd.estimation.estimator import Estimator
 from bmsd.io.state import format as state_format
 from bmsd.io.state.store import FolderInUseError
 from bmsd.runtime.daemon import Daemon
-from bmsd.runtime.state_keeper import WriteBudget
 
 
 @pytest.fixture
@@ -36,16 +35,6 @@ def test_sigkill_at_200_random_moments_never_loses_a_finished_write(tmp_path):
     assert {x["ahead"] for x in starts} == {0, 1}  # 1: killed after the rename, before it could say so
     mid_write, between_renames = [".new", ".previous", ".state"], [".new", ".previous"]
     assert {tuple(mid_write), tuple(between_renames)} <= {tuple(x["files"]) for x in starts}
-
-
-def test_writes_after_a_minute_then_every_five():
-    budget = WriteBudget()
-    assert [time_s for time_s in range(1000) if budget.allows(time_s, quiet=False)] == [60, 360, 660, 960]
-
-
-def test_a_restless_vehicle_gets_363_writes_a_day_at_most():
-    budget = WriteBudget()
-    assert 350 <= sum(budget.allows(time_s, quiet=time_s % 20 == 0) for time_s in range(0, 86400, 2)) <= 363
 
 
 def test_writes_when_the_vehicle_goes_quiet_and_not_again_until_there_is_news(running, drive, tmp_path):
@@ -113,12 +102,12 @@ def test_outlives_a_full_or_read_only_disk_and_stores_once_it_can(
             rig.play(drive(0, 1))
             rig.settle()
             rig.now_s = 20
-            rig.wait_for(lambda: rig.daemon.keeper.failures == 3)
+            rig.wait_for(lambda: rig.daemon.keeper.failures == 5)
             rig.settle()
             assert os.strerror(number) in rig.problem("state_write")
-        rig.now_s = 300
+        rig.now_s = 800
         rig.wait_for(lambda: rig.daemon.keeper.writes)
-        assert (rig.daemon.problems(), rig.report()["state"]["write_errors"]) == ({}, 3)
+        assert (rig.daemon.problems(), rig.report()["state"]["write_errors"]) == ({}, 5)
     assert caplog.text.count(f"{os.strerror(number)}. Check the disk") == 1
 
 
