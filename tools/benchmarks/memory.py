@@ -1,6 +1,6 @@
 """Runs 30 simulated days through the daemon's own loop, and exits 1 if its memory is too large or grows.
 
-    python -m tools.benchmarks.memory [--days N]
+    python -m tools.benchmarks.memory [--days N] [--card]
 
 Only the bus and the clock are simulated. Each day has a drive, a rest, a charge, bad frames, error frames and a lost
 link, and ends with a query of the status. The figures include this script, and the OpenSSL that `bmsd run` avoids.
@@ -33,6 +33,7 @@ from bmsd.runtime.bus_health import NO_ACK
 from bmsd.runtime.daemon import Clock, Daemon
 from bmsd.runtime.service import serve
 from bmsd.runtime.simulation import driving_rate
+from bmsd.runtime.state_keeper import StateKeeper
 
 MOST_MIB, MOST_GROWTH_MIB = 64.0, 0.6
 WARM_DAYS = 3  # by then each method has run, and its libraries' pages are in memory
@@ -40,16 +41,18 @@ DAY_S, DRIVE_S, REST_S, PERIOD_S = 86400, 2400, 600, 0.5
 CHARGE_RATE, CHARGED_SOC = 0.7, 0.9
 LEAD_S = 60.0
 """How far the vehicle may run ahead of the loop, so that the queues stay as short as they are in real time."""
+CARD_LEAD_S = 0.5
+"""With --card: a loop that takes a minute's frames at once would write one slot of the journal for them, not twelve."""
 
 
 class Vehicle(can.BusABC):
     """The bus, with a vehicle on it that runs as fast as the daemon takes its frames."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, card: bool) -> None:
         super().__init__("simulated")
         self.daemon = Daemon(config, Clock(lambda: self._now_s, lambda x: x.timestamp, 0.001), lambda _: self)
         self.day = self.days_allowed = 0
-        self._now_s = -inf
+        self._now_s, self._card = -inf, card
         self._battery, self._encoder = config.battery, Encoder(config.need_vehicle())
         self._cell = SimulatedCell(config.battery.model, CHARGED_SOC)
         self._events = self._life()
@@ -72,7 +75,7 @@ class Vehicle(can.BusABC):
             start_s = self.day * DAY_S
             for n, c_rate in enumerate(self._c_rates()):
                 time_s = start_s + n * PERIOD_S
-                while n and time_s > self.daemon.time_s + LEAD_S:
+                while n and self._too_early(time_s):
                     yield None
                 voltage_v = self._cell.step(c_rate, PERIOD_S) * self._battery.series
                 for can_id, data in self._encoder.frames(c_rate * self._battery.nominal_ah, voltage_v, 25.0):
@@ -89,6 +92,11 @@ class Vehicle(can.BusABC):
                 yield None
             self.day += 1
 
+    def _too_early(self, time_s: float) -> bool:
+        if self._card and self.daemon.keeper and self.daemon.keeper.busy:
+            return True
+        return time_s > self.daemon.time_s + (CARD_LEAD_S if self._card else LEAD_S)
+
     def _c_rates(self) -> Iterator[float]:
         for _, c_rate in zip(range(round(DRIVE_S / PERIOD_S)), driving_rate(PERIOD_S, self.day), strict=False):
             yield c_rate
@@ -97,14 +105,14 @@ class Vehicle(can.BusABC):
             yield CHARGE_RATE
 
 
-def measure(days: int, folder: Path) -> list[Report]:
+def measure(days: int, folder: Path, card: bool) -> tuple[list[Report], StateKeeper]:
     """The daemon's status once it is warm, and at the end. Keeping more would itself be growth."""
     os.environ["RUNTIME_DIRECTORY"] = str(folder)
     logging.disable()
     os.environ.pop("NOTIFY_SOCKET", None)
     battery = {"model": "lg_hg2", "series": 96, "parallel": 22}
     settings = {"vehicle": "leaf_ze0", "battery": battery, "bus": {"interface": "virtual"}, "state_dir": "state"}
-    vehicle = Vehicle(parse_config(Section(settings, folder / "bmsd.yaml")))
+    vehicle = Vehicle(parse_config(Section(settings, folder / "bmsd.yaml")), card)
     reports: list[Report] = []
 
     def watch() -> None:
@@ -120,20 +128,28 @@ def measure(days: int, folder: Path) -> list[Report]:
     watcher = Thread(target=watch, daemon=True)
     watcher.start()
     asyncio.run(serve(vehicle.daemon, until=lambda: not watcher.is_alive()))
-    return reports
+    assert vehicle.daemon.keeper
+    return reports, vehicle.daemon.keeper
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--days", type=int, default=30, choices=range(WARM_DAYS + 1, 367), metavar="N")
-    days = parser.parse_args().days
+    parser.add_argument("--card", action="store_true", help="go slowly enough to count the journal's writes too")
+    arguments = parser.parse_args()
+    days = arguments.days
     with tempfile.TemporaryDirectory() as folder:
-        reports = measure(days, Path(folder))
+        reports, keeper = measure(days, Path(folder), arguments.card)
+        file_bytes = keeper.store.path.stat().st_size
     first, last = reports[0], reports[-1]
     state, peak_mib = last["state"], last["memory"]["peak_mib"]
     growth_mib = last["memory"]["resident_mib"] - first["memory"]["resident_mib"]
     print(f"{days} days in {time.process_time():.0f} s of CPU: {last['bus']['received']} frames in,", end=" ")
-    print(f"{last['bus']['sent']} out, {state['writes']} state writes, {state['written_bytes'] // days} bytes a day")
+    print(f"{last['bus']['sent']} out")
+    print(f"state: {state['writes'] / days:.1f} writes and {state['written_bytes'] // days} bytes a day,", end=" ")
+    print(f"{file_bytes} bytes in the last file")
+    if arguments.card:
+        print(f"journal: {keeper.journal_writes // days} writes and {keeper.journal_written_bytes // days} bytes a day")
     print(f"peak {peak_mib:.1f} MiB (at most {MOST_MIB:g}), growth {growth_mib:.2f} MiB (under {MOST_GROWTH_MIB:g})")
     if len(reports) < 2 or state["writes"] < days or not last["bus"]["sent"] or last["estimate"]["soc_pct"] is None:
         sys.exit(f"the daemon did not do its work, so the figures say nothing: {last['problems']}")
