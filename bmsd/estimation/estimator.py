@@ -137,7 +137,10 @@ class Estimator(Stored):
 
     def catch_up(self, counts: Counts) -> None:
         """Straight after `restored`: adds what the record's `counts` had gained after the snapshot was made."""
+        if counts.seen_s <= self.record.seen_s:
+            return
         seconds, rate_s = self.record.catch_up(counts)
+        self._parking.counted_on(rate_s / 3600.0 / self.capacity.span)
         self.filter.count(seconds, rate_s)
         self.capacity.counted_blind(seconds, rate_s)
         self._totals, self._slow_fields = self.record.totals(self._battery), None
@@ -190,7 +193,7 @@ class Estimator(Stored):
         was_blind = self._sensors.blind_s > BLIND_RESTART_S
         cell_v = self._sensors.cell_voltage_v(voltage_v, c_rate, step_s)
         if was_blind and cell_v == cell_v:
-            self._regain_voltage(cell_v)
+            self._end_tick(cell_v)
         return cell_v
 
     def _accumulate(self, step_s: float, c_rate: float, cell_v: float, cells: Cells | None) -> Block | None:
@@ -208,14 +211,16 @@ class Estimator(Stored):
         return block
 
     def _switched_off(self) -> None:
+        if (cell_v := self._sensors.voltage_v / self._battery.series) == cell_v:
+            self._end_tick(cell_v)
         self._timeline = Timeline()
         self._sensors.switched_off()
         self._gap(SWITCHED_OFF_S)
         self._parking.switched_off()
         self.life.switched_off()
 
-    def _regain_voltage(self, cell_v: float) -> None:
-        """The cell's recent past is lost, but not the charge that was counted meanwhile."""
+    def _end_tick(self, cell_v: float) -> None:
+        """The cell's recent past is lost, but not the charge that was counted since its last voltage."""
         tick, seconds, charge_rate_s = self._view.cut(cell_v)
         self.life.gap(seconds, self._discharged + self.record.tick(tick))
         self._discharged = 0.0

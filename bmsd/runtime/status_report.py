@@ -95,4 +95,8 @@ def _state(daemon: Daemon) -> Report | None:
         "written_bytes": keeper.written_bytes,
         "write_errors": keeper.failures,
         "write_age_s": None if keeper.written_s is None else daemon.time_s - keeper.written_s,
+        "journal_writes": keeper.journal_writes,
+        "journal_written_bytes": keeper.journal_written_bytes,
+        "journal_write_errors": keeper.journal_failures,
+        "recovered_s": keeper.recovered_s,
     }

@@ -172,16 +172,12 @@ class CapacityTracker(Stored):
             sigma = max(sigma, UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE))
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
-            methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * self._fade)
+            methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))
             weight = sigma**4 / (sigma**4 + methods_sigma**4)
             apart = log(shown.soh / soh)
             soh *= exp(weight * apart)
             sigma = sqrt(weight * methods_sigma**2 + (1.0 - weight) * (sigma**2 + weight * apart**2))
         self.soh, self.sigma = soh, sigma
-
-    @property
-    def _fade(self) -> float:
-        return abs(1 - self._shown.soh / self._new_soh)
 
     def _age(self, cycles: float) -> None:
         self._fusion.age(cycles, self._days, self._change_per_cycle)
@@ -213,7 +209,7 @@ class CapacityTracker(Stored):
         if isinstance(said, Abstention):
             self.verdicts[name] = before._replace(note=said.reason)
             return None
-        bias = hypot(said.bias, guessed, said.bias_per_fade * self._fade)
+        bias = hypot(said.bias, guessed, said.bias_per_fade * (1.0 - self.soh / self._new_soh))
         self.verdicts[name] = Verdict("used", before.readings + (not revised), said.soh, said.sigma, bias)
         return said._replace(bias=bias)
 

@@ -11,9 +11,6 @@ import numpy as np
 from bmsd.estimation.cell import states as s
 from bmsd.estimation.numeric import Floats
 
-LEAST_BAND = 0.05  # of its usual charge, so that the curve can always be inverted
-_FLOOR = LEAST_BAND * s.CURVE_KNOTS
-
 
 def place(knots: Sequence[float], value: float) -> tuple[int, float]:
     """The interval of the knots that is nearest to the value, and how far along or beyond it the value lies."""
@@ -33,10 +30,12 @@ def along_all(xs: Floats, ys: Floats, x: Floats) -> Floats:
 
 
 class Curve:
+    """The state's bands must all hold some charge, which `keep_possible` sees to."""
+
     __slots__ = ("_charges", "_knots")
 
     def __init__(self, state: Floats) -> None:
-        self._knots: Floats = np.minimum.accumulate((state[s.CURVE] - _FLOOR)[::-1])[::-1] + _FLOOR
+        self._knots = state[s.CURVE].copy()
         self._charges: list[float] = self._knots.tolist()
 
     def soc(self, charge: float) -> float:
@@ -49,9 +48,9 @@ class Curve:
         return along(s.CURVE_SOCS, self._charges, soc)
 
 
-def charge_row(soc: float) -> Floats:
-    """Times the state, it gives the charge at this SOC of the model."""
+def charge_row(soc: float, gain: float = 1.0) -> Floats:
+    """Times the state, it gives the charge at this SOC of the model, times `gain`."""
     row = np.zeros(s.STATES)
     n, fraction = place(s.CURVE_SOCS, soc)
-    row[s.CURVE.start + n], row[s.CURVE.start + n + 1] = 1.0 - fraction, fraction
+    row[s.CURVE.start + n], row[s.CURVE.start + n + 1] = gain * (1.0 - fraction), gain * fraction
     return row

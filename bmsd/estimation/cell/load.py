@@ -10,7 +10,7 @@ from bmsd.estimation.inputs.blocks import EXCHANGE_RATE, Block
 
 # With samples further apart than this, the current at the moment of a voltage may not be the one that was logged.
 SLOW_LOGGER_S = 3.0
-SAMPLING_GAIN = 0.36  # of the current's unsteadiness
+SAMPLING_GAIN = 0.46  # of the current's unsteadiness
 
 
 class Load(NamedTuple):

@@ -35,12 +35,10 @@ class Start(NamedTuple):
     covariance: Floats
 
 
-GENERIC = Spread(material=0.12, lithium=0.069, fade=0.049, shape=0.28, polarisation=1.0, voltage_gain=0.003)
+GENERIC = Spread(material=0.09, lithium=0.045, fade=0.044, shape=0.27, polarisation=1.0, voltage_gain=0.003)
 # The usual pack is a used one.
-WORN_LITHIUM = 0.05
-WORN_FADE = 0.057
-# A few nameplates are far out: (odds, the pack's size over the nameplate).
-MISNAMED, MISNAMED_MATERIAL = ((0.05, 0.75), (0.025, 1.3)), 0.12
+WORN_LITHIUM = 0.025
+WORN_FADE = 0.048
 # A trained model's cell is most often as it was trained, and its networks can afford a faulty current sensor.
 AS_TRAINED = Spread(material=0.012, lithium=0.002, fade=0.002, shape=0.01, polarisation=0.3, voltage_gain=0.001)
 TRAINED_WORN, TRAINED_WORN_ODDS = Spread(0.08, 0.03, 0.1, 0.05, 0.7, 0.002), 0.025
@@ -48,58 +46,60 @@ OFFSET_SIGMA_RATE = 0.002  # a sound shunt or Hall sensor
 FAULTY_OFFSET_RATE, TRAINED_FAULTY_ODDS = 0.09, 0.5
 
 # The curve. On the plateau of LFP much charge hides behind a millivolt, so it has figures of its own.
-LIBRARY_GAIN = 0.79
+LIBRARY_GAIN = 0.4
 LFP_LIBRARY_GAIN = 0.3
-LFP_SHAPE = 1.3  # times the spread's
+LFP_SHAPE = 1.1  # times the spread's
 SHAPE_SOC = 0.064  # the width of a feature
-LEVEL_SIGMA_V = 0.0093
+LEVEL_SIGMA_V = 0.0052
 LFP_LEVEL_SIGMA_V = 0.0025
-LEVEL_SOC = 0.097
+LEVEL_SOC = 0.13
 # The range of SOC that lost lithium shortens, and its part in ordinary wear. With LFP it is above graphite's step.
-LITHIUM_SOCS = (0.03, 0.31)
+LITHIUM_SOCS = (0.03, 0.49)
 LFP_LITHIUM_SOCS = (0.62, 0.95)
-LITHIUM_FRACTION = 0.36
-LFP_LITHIUM_FRACTION = 0.59
+LITHIUM_FRACTION = 0.6
+LFP_LITHIUM_FRACTION = 0.56
 
 # Polarisation, in the order and units of states.py.
-HYSTERESIS_SIGMA_V = 0.0034
+HYSTERESIS_SIGMA_V = 0.0035
 POLARISATION_SIGMA = 0.22
-POLARISATION_BY_TEMPERATURE = 0.07
-RESISTANCE_SIGMAS = (0.018, 0.007, 0.0064, 0.011, 0.025, 0.021)
-COLD_SIGMAS = (0.01, 0.0058, 0.0073)
-SHAPE_SIGMAS = (0.058, 0.01, 0.0064, 0.023, 0.059)
-DIFFUSION_SIGMAS = (0.013, 0.021, 0.0087, 0.043)
-DIFFUSION_MEAN = 0.028
-END_SIGMA = 0.019
+POLARISATION_BY_TEMPERATURE = 0.094
+RESISTANCE_SIGMAS = (0.009, 0.0019, 0.009, 0.024, 0.016, 0.032)
+COLD_SIGMAS = (0.015, 0.0025, 0.0077, 0.012, 0.015)
+SHAPE_SIGMAS = (0.082, 0.015, 0.011, 0.024, 0.028)
+DIFFUSION_SIGMAS = (0.013, 0.04, 0.015, 0.022)
+DIFFUSION_MEAN = 0.027
+LFP_DIFFUSION = 0.72  # times that
+COLD_DROP_V = 0.0073
+END_SIGMA = 0.0041
 
 # Wear. The trend's mean is a fifth lost in 1000 cycles, which is not tuned: cells in laboratories fade faster.
 TREND_MEAN = 0.0002
-TREND_SIGMA = 0.0019
+TREND_SIGMA = 0.00039
 # What grows for each capacity lost, which is most of what shallow cycles show of wear.
-SERIES_PER_FADE = 0.1
-SLOW_PER_FADE = 0.1
-DEEP_PER_FADE = 0.1
-LFP_GROWTH = 0.75
-DIFFUSION_PER_FADE = 0.078
+SERIES_PER_FADE = 0.13
+SLOW_PER_FADE = 0.093
+DEEP_PER_FADE = 0.13
+LFP_GROWTH = 0.6
+DIFFUSION_PER_FADE = 0.056
 # Random walks, as sigmas after one cycle.
-FADE_WALK = 0.0022
-LITHIUM_WALK = 0.0015
+FADE_WALK = 0.0036
+LITHIUM_WALK = 0.0017
 MATERIAL_WALK = 0.0011
-SHAPE_WALK = 0.0017
-POLARISATION_WALK = 0.016
-RESISTANCE_WALK = 0.02  # of the sigmas above
-DIFFUSION_WALK = 0.02
+SHAPE_WALK = 0.0015
+POLARISATION_WALK = 0.0033
+RESISTANCE_WALK = 0.014  # of the sigmas above
+DIFFUSION_WALK = 0.019
 TREND_WALK = 0.000026
 OFFSET_WALK_RATE = 0.0001
-
-_DIFFUSION = s.DIFFUSION.start + 1  # the one that has a mean
 
 
 def new_state(model: CellModel, span: float) -> Floats:
     """Of a new pack that holds this charge between the model's SOC of 0 and 1."""
     state = TREND_MEAN * s.unit(s.TREND)
     state[s.CURVE] = span * (s.CURVE_KNOTS - 1)
-    state[_DIFFUSION] = DIFFUSION_MEAN if model.nominal_ah is None else 0.0  # a trained circuit has it already
+    if model.nominal_ah is None:  # a trained circuit has these already
+        state[s.DIFFUSION.start + 1] = DIFFUSION_MEAN * (LFP_DIFFUSION if model.chemistry == "lfp" else 1.0)
+        state[s.COLD.stop - 1] = -COLD_DROP_V
     return state
 
 
@@ -125,13 +125,7 @@ class Prior:
             worn = Start(TRAINED_WORN_ODDS, new.copy(), self._covariance(TRAINED_WORN))
             return [Start(1.0, new, usual), Start(TRAINED_FAULTY_ODDS, new.copy(), faulty), worn]
         used = new + WORN_LITHIUM * self._lithium + WORN_FADE * self.fade
-        starts = [Start(1.0, used, self._covariance(GENERIC))]
-        for odds, size in MISNAMED:
-            scale = np.ones(s.STATES)
-            scale[s.CURVE] = size
-            covariance = self._covariance(GENERIC._replace(material=MISNAMED_MATERIAL)) * np.outer(scale, scale)
-            starts.append(Start(odds, scale * used + (1 - size) * s.unit(s.LOST_MATERIAL), covariance))
-        return starts
+        return [Start(1.0, used, self._covariance(GENERIC))]
 
     def walk(self) -> Floats:
         """The covariance that one cycle adds."""

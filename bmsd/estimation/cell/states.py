@@ -26,16 +26,16 @@ VOLTAGE_GAIN = 10  # the voltage sensor's relative error
 HYSTERESIS = 11  # volts, on top of the model's
 POLARISATION = slice(12, 17)  # more than the model's by this fraction, at each of TEMPERATURES_C
 RESISTANCES = slice(17, 23)  # volts per C on top of that, for each term of the circuit that carries current
-COLD = slice(23, 26)  # more in the cold, for the fast, middling and slow terms
-SHAPE = slice(26, 31)  # more near empty (fast, slow), on charge, and towards full (on charge, on discharge)
-LEVELS = slice(31, 40)  # volts on top of the OCV at each of LEVEL_SOCS, which matter where it is flat
-DIFFUSION = slice(40, 44)  # how far the particles' surface runs ahead, per C: 100 s, 500 s, 500 s in the cold, 2500 s
+COLD = slice(23, 28)  # more in the cold, for the fast, middling and slow terms; then for the OCV, and towards empty
+SHAPE = slice(28, 33)  # more near empty (fast, slow), on charge, and towards full (on charge, on discharge)
+LEVELS = slice(33, 42)  # volts on top of the OCV at each of LEVEL_SOCS, which matter where it is flat
+DIFFUSION = slice(42, 46)  # how far the particles' surface runs ahead, per C: 100 s, 500 s, 500 s in the cold, 2500 s
 
-WEAR = slice(44, 48)
-END = 44  # the charge by which the capacity test ends sooner than the curve says
-TREND = 45  # the capacity lost in each cycle
-LOST_LITHIUM, LOST_MATERIAL = 46, 47  # they only follow the curve, so that they can be reported
-CURVE = slice(48, 48 + len(CURVE_SOCS))
+WEAR = slice(46, 50)
+END = 46  # the charge by which the capacity test ends sooner than the curve says
+TREND = 47  # the capacity lost in each cycle
+LOST_LITHIUM, LOST_MATERIAL = 48, 49  # they only follow the curve, so that they can be reported
+CURVE = slice(50, 50 + len(CURVE_SOCS))
 STATES = CURVE.stop
 
 

@@ -8,29 +8,29 @@ import numpy as np
 
 from bmsd.estimation.cell import states as s
 from bmsd.estimation.cell.circuit import CircuitSolver, locate
-from bmsd.estimation.cell.curve import Curve, along, along_all, charge_row
+from bmsd.estimation.cell.curve import Curve, along_all, charge_row, place
 from bmsd.estimation.cell.load import Load
 from bmsd.estimation.constants import ROOM_C
 from bmsd.estimation.model import CellModel
-from bmsd.estimation.numeric import Floats, as_floats, clamp
+from bmsd.estimation.numeric import Floats, clamp
 
 # Tuned in the proving ground, like those in prior.py.
-ACTIVATION_K = 600.0  # Arrhenius' constant for the learned terms
+ACTIVATION_K = 2900.0  # Arrhenius' constant for the learned terms
 COLD_UNIT_C = 25.0
-EMPTY_SOC = 0.27  # resistance rises towards empty over about this much
+EMPTY_SOC = 0.15  # resistance rises towards empty over about this much
 # The error that is left once all is learned: in volts, as a fraction of the overpotential, and as SOC.
-SIGMA_V = 0.0027
-LFP_SIGMA_V = 0.0065
+SIGMA_V = 0.0039
+LFP_SIGMA_V = 0.0061
 SIGMA_FRACTION = 0.012
-SIGMA_AT_EMPTY = 3.6  # times more
-SPREAD_GAIN = 0.19  # how much a current that varies within a block adds to the overpotential
-SIGMA_SOC = 0.0045
-SIGMA_SOC_PER_C = 0.0029
+SIGMA_AT_EMPTY = 4.7  # times more
+SPREAD_GAIN = 0.27  # how much a current that varies within a block adds to the overpotential
+SIGMA_SOC = 0.0016
+SIGMA_SOC_PER_C = 0.0016
 NO_TEMPERATURE_GAIN = 1.4
 # How that error divides by how long it lasts.
-SLOW_SIGMAS = 0.32
-FAST_SIGMAS = 0.29
-WHITE_SIGMAS = 1.9
+SLOW_SIGMAS = 0.25
+FAST_SIGMAS = 0.4
+WHITE_SIGMAS = 1.4
 
 LIKELY_TEMPERATURES_C = (-30.0, 60.0)
 POLARISATION_RATIOS = (0.1, 10.0)
@@ -42,7 +42,7 @@ class Prediction:
     """The voltage near one SOC: a curve of the charge at the particles' surface, plus what is linear in the state."""
 
     curve: Curve
-    socs: Floats
+    socs: list[float]
     curve_v: Floats
     """The model's own part, at each of `socs`."""
     added_v: float
@@ -56,10 +56,12 @@ class Prediction:
     """The part of `added_v` that is put down to the model's passing errors."""
 
     def at(self, surface: float) -> float:
-        return along(as_floats(self.socs), as_floats(self.curve_v), self.curve.soc(surface)) + self.added_v
+        n, fraction = place(self.socs, self.curve.soc(surface))
+        below_v = self.curve_v.item(n)
+        return below_v + fraction * (self.curve_v.item(n + 1) - below_v) + self.added_v
 
     def over(self, surfaces: Floats) -> Floats:
-        return along_all(self.socs, self.curve_v, self.curve.socs(surfaces)) + self.added_v
+        return along_all(np.array(self.socs), self.curve_v, self.curve.socs(surfaces)) + self.added_v
 
     def soc_at(self, cell_v: float) -> float:
         return float(np.interp(cell_v - self.added_v + self.passing_v, self.curve_v, self.socs))
@@ -69,6 +71,10 @@ class VoltageModel:
     def __init__(self, model: CellModel) -> None:
         self._circuit, self._solver = model.circuit, CircuitSolver(model.circuit)
         self._sigma_v = LFP_SIGMA_V if model.chemistry == "lfp" else SIGMA_V
+        socs, ocv_v = model.circuit.ocv_soc, model.circuit.ocv_v
+        rises_v = np.interp(socs + _SLOPE_SOC, socs, ocv_v) - np.interp(socs - _SLOPE_SOC, socs, ocv_v)
+        self._ocv_v: list[float] = ocv_v.tolist()
+        self._slopes_v: list[float] = (rises_v / (2.0 * _SLOPE_SOC)).tolist()
 
     def predict(self, state: Floats, load: Load, soc: float | None = None) -> Prediction:
         """Linearised at `soc`, or else where the state puts the surface."""
@@ -77,14 +83,15 @@ class VoltageModel:
         felt = load.temperature_c == load.temperature_c
         temperature_c = clamp(load.temperature_c, *LIKELY_TEMPERATURES_C) if felt else ROOM_C
         arrhenius = exp(ACTIVATION_K * (1.0 / (temperature_c + 273.15) - 1.0 / (ROOM_C + 273.15)))
-        cold = arrhenius * (ROOM_C - temperature_c) / COLD_UNIT_C
+        colder = (ROOM_C - temperature_c) / COLD_UNIT_C
+        cold = arrhenius * colder
 
         hysteresis, *rates = true_terms(x, load)
         now, transfer, first, second, third, fourth = rates
         leads = (arrhenius * second, arrhenius * third, cold * third, arrhenius * fourth)
         surface = x[s.CHARGE] + sum(map(mul, leads, x[s.DIFFUSION]))
         soc = curve.soc(surface) if soc is None else soc
-        surface_row = -charge_row(soc)
+        surface_row = charge_row(soc, -1.0)
         surface_row[s.CHARGE], surface_row[s.DIFFUSION] = 1.0, leads
 
         # The model's part.
@@ -102,10 +109,11 @@ class VoltageModel:
         steady, tilt = arrhenius * second, clamp(soc, 0.0, 1.0) - 0.5
         charging = steady if steady > 0.0 else 0.0
         level, higher = locate(s.LEVEL_SOCS, soc)
-        row = [0.0] * s.STATES
-        row[s.VOLTAGE_GAIN], row[s.HYSTERESIS] = solver.ocv_v(soc), hysteresis
+        row = [0.0] * s.WEAR.start
+        row[s.VOLTAGE_GAIN], row[s.HYSTERESIS] = self._ocv_v[knot], hysteresis
         row[s.RESISTANCES] = [arrhenius * rate for rate in rates]
-        row[s.COLD] = cold * transfer, cold * (first + second) / 2.0, cold * (third + fourth) / 2.0
+        middling, slow = (first + second) / 2.0, (third + fourth) / 2.0
+        row[s.COLD] = cold * transfer, cold * middling, cold * slow, colder, colder * (0.5 - tilt)
         row[s.SHAPE] = arrhenius * now * empty, steady * empty, charging, charging * tilt, (steady - charging) * tilt
         row[s.LEVELS.start + level], row[s.LEVELS.start + level + 1] = 1.0 - higher, higher
         added_v = sum(map(mul, row, x))
@@ -120,21 +128,21 @@ class VoltageModel:
         row[s.UNSEEN] = load.unseen[0] * (hysteresis_v + x[s.HYSTERESIS]), *unseen_v
         row[s.WENT_BACK] = load.mean_rate * sum(unseen_v)
 
+        slope_v = self._slopes_v[knot] + fraction * (self._slopes_v[knot + 1] - self._slopes_v[knot])
         fast_v_per_c = abs(v_per_c[0] + v_per_c[1] + v_per_c[2])
         overpotential_v = sum(map(abs, map(mul, v_per_c, rates))) + SPREAD_GAIN * fast_v_per_c * load.spread_rate
         sigma_v = hypot(
             self._sigma_v,
             SIGMA_FRACTION * (1.0 if felt else NO_TEMPERATURE_GAIN) * (1.0 + SIGMA_AT_EMPTY * empty) * overpotential_v,
-            (SIGMA_SOC + SIGMA_SOC_PER_C * abs(steady)) * self._slope_v(soc),
+            (SIGMA_SOC + SIGMA_SOC_PER_C * abs(steady)) * slope_v,
             fast_v_per_c * load.sampling_rate,
         )
         row[s.SLOW], row[s.FAST] = SLOW_SIGMAS * sigma_v, FAST_SIGMAS * sigma_v
         passing_v = row[s.SLOW] * x[s.SLOW] + row[s.FAST] * x[s.FAST]
-        socs, added_v = self._circuit.ocv_soc, added_v + passing_v
-        return Prediction(curve, socs, curve_v, added_v, surface, surface_row, np.array(row), sigma_v, passing_v)
-
-    def _slope_v(self, soc: float) -> float:
-        return (self._solver.ocv_v(soc + _SLOPE_SOC) - self._solver.ocv_v(soc - _SLOPE_SOC)) / (2.0 * _SLOPE_SOC)
+        socs, added_v = solver.ocv_socs, added_v + passing_v
+        row_v = np.zeros(s.STATES)
+        row_v[: s.WEAR.start] = row
+        return Prediction(curve, socs, curve_v, added_v, surface, surface_row, row_v, sigma_v, passing_v)
 
 
 def true_terms(state: list[float], load: Load) -> list[float]:

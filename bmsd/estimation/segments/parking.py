@@ -61,6 +61,11 @@ class Parking(Stored):
         self.gap(0.0)
         self._off, self._time_s = True, nan
 
+    def counted_on(self, moved_soc: float) -> None:
+        """The gap began later than its snapshot, when this much more had been counted and the trip was over."""
+        soc, sigma, temperature_c, _ = self._before
+        self._before = (soc + moved_soc, sigma, temperature_c, 0.0)
+
     def was_off(self, seconds: float) -> None:
         """That length, which may be learned long after the gap. Only the first word of it counts."""
         if self._off:

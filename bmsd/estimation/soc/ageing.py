@@ -10,13 +10,14 @@ from bmsd.estimation.soc.hypothesis import Hypothesis
 
 # Tuned in the proving ground.
 # Capacity recovers after a rest and falls back again: by about this much, over this many cycles.
-END_SPREAD = 0.015
-END_CYCLES = 25.0
-BAND_FLOOR = 0.32  # of its usual charge
+END_SPREAD = 0.017
+END_CYCLES = 33.0
+BAND_FLOOR = 0.11  # of its usual charge
 
 LEAST_POLARISATION, LEAST_DIFFUSION, LEAST_TREND = -0.85, -0.005, 0.00005
 RELEARNED_OFFSET_RATE = 0.01
 
+_FLOOR = BAND_FLOOR / 3 * s.CURVE_KNOTS
 _UNITS = np.eye(s.STATES)
 _BOUNDED = np.vstack(
     [np.diff(_UNITS[s.CURVE], axis=0), _UNITS[s.POLARISATION], _UNITS[s.TREND], _UNITS[s.DIFFUSION][1::2]]
@@ -42,11 +43,13 @@ class Ageing:
         x.covariance += change + change.T
         x.revert(s.END, exp(-cycles / END_CYCLES), 0.0, END_SPREAD)
         x.covariance += cycles * self._walk
+        keep_possible(x)
 
     def fade(self, x: Hypothesis, fade: float, sigma: float) -> None:
         """Both are in nameplate capacities."""
         x.state += fade * self._fade
         x.covariance += sigma**2 * np.outer(self._fade, self._fade)
+        keep_possible(x)
 
     def unlearn(self, x: Hypothesis, fraction: float) -> None:
         """Takes back this fraction of the prior's uncertainty, when what was learned has proved wrong."""
@@ -54,5 +57,9 @@ class Ageing:
 
 
 def keep_possible(x: Hypothesis) -> None:
-    for n in np.flatnonzero(_BOUNDED.dot(x.state) < _LEAST).tolist():
+    if (slack := _BOUNDED.dot(x.state) - _LEAST).min() >= 0.0:
+        return
+    for n in np.flatnonzero(slack < 0.0).tolist():
         x.raise_to(_BOUNDED[n], _LEAST[n])
+    # Meeting one bound may have broken another, and the curve must always rise.
+    x.state[s.CURVE] = np.minimum.accumulate((x.state[s.CURVE] - _FLOOR)[::-1])[::-1] + _FLOOR

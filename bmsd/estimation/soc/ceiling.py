@@ -5,7 +5,7 @@ from math import erfc, exp, pi, sqrt
 from bmsd.estimation.numeric import Floats
 
 CEILING = 1.07  # of the nameplate
-CEILING_ODDS = 0.05  # of a capacity above it, against the same one without this knowledge
+CEILING_ODDS = 0.1  # of a capacity above it, against the same one without this knowledge
 
 
 def under_ceiling(means: Floats, covariance: Floats, capacity: int) -> tuple[Floats, Floats]:

@@ -10,12 +10,12 @@ from bmsd.estimation.cell.voltage import WHITE_SIGMAS, Prediction, VoltageModel
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
 
 # Tuned in the proving ground.
-OUTLIER_SIGMAS = 1.4
-CHORD_SIGMAS = 1.0  # the curve's slope is taken this far either way, and over LEAST_CHORD of charge at the least
+OUTLIER_SIGMAS = 1.2
+CHORD_SIGMAS = 0.79  # the curve's slope is taken this far either way, and over LEAST_CHORD of charge at the least
 LEAST_CHORD = 0.01
-STRAIGHT_SIGMAS = 0.61  # of the voltage's error, by which the curve may bend within that chord
+STRAIGHT_SIGMAS = 0.24  # of the voltage's error, by which the curve may bend within that chord
 LOST_SIGMA = 0.1
-FOUND_SIGMA = 0.065
+FOUND_SIGMA = 0.094
 SURPRISE_V, SURPRISE_SIGMAS = 0.05, 3.0  # together, further than any cell is from its model for long
 _GRID = np.linspace(-5.0, 5.0, 61)
 

@@ -1,10 +1,11 @@
 """The Kalman filter that counts charge, and learns this pack's cell from the way that the voltage follows the count.
 
-What one Gaussian cannot say is kept as rival hypotheses: that the pack stood in a gap or was used, that the nameplate
-or the current sensor is far out, and that the count has been lost. Charge is in nameplate capacities.
+What one Gaussian cannot say is kept as rival hypotheses: that the pack stood in a gap or was used, that the current
+sensor is faulty, that the count has been lost, and that a trained model's cell has worn. Charge is in nameplate
+capacities.
 """
 
-from math import exp, hypot, inf, isclose, log, nan, sqrt
+from math import exp, hypot, isclose, log, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -33,23 +34,23 @@ from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
 from bmsd.estimation.stored import Stored, keys
 
 # Tuned in the proving ground.
-COUNT_GAIN_NOISE = 5.1e-06  # variance for each capacity counted
+COUNT_GAIN_NOISE = 5.7e-06  # variance for each capacity counted
 # The passing errors fade over this much charge and this much time.
-SLOW_SOC = 0.14
-LFP_SLOW_SOC = 0.097
-SLOW_S = 82000.0
-FAST_S = 750.0
+SLOW_SOC = 0.064
+LFP_SLOW_SOC = 0.096
+SLOW_S = 50000.0
+FAST_S = 940.0
 # Rivals are told apart by the first voltages after they part. Later the model's own error would decide.
-EVIDENCE = 0.91
-EVIDENCE_S = 120.0
-LATE_EVIDENCE = 0.065
-RELEARN = 0.44  # of the prior, after a full or an empty that was far from where it was expected
-EMPTY_GAIN = 0.42
+EVIDENCE = 0.52
+EVIDENCE_S = 69.0
+LATE_EVIDENCE = 0.11
+RELEARN = 0.43  # of the prior, after a full or an empty that was far from where it was expected
+EMPTY_GAIN = 0.15
 # The published sigmas, over the filter's own.
-SOC_SIGMA_GAIN = 2.5
-DEPTH_IN_SOC_SIGMA = 0.14
-CAPACITY_SIGMA_GAIN = 0.93
-CAPACITY_SIGMA_FLOOR = 0.0095
+SOC_SIGMA_GAIN = 1.4
+DEPTH_IN_SOC_SIGMA = 0.17
+CAPACITY_SIGMA_GAIN = 1.2
+CAPACITY_SIGMA_FLOOR = 0.0094
 
 COUNT_NOISE = 2e-10  # variance a second
 STANDING_SIGMA_RATE = 0.003
@@ -57,7 +58,7 @@ STANDING_SIGMA_RATE = 0.003
 FAULTY_ODDS, MOST_FAULTY_RATE, LFP_MOST_FAULTY_RATE, FAULTY_FOR_H = 0.1, 0.12, 0.01, 2.0
 SURPRISE_S, SURPRISE_PAUSE_S, LOST_ODDS, CONTRADICTION_MEMORY = 120.0, 600.0, 0.01, 0.5
 ANCHOR_SIGMAS, FAR_VARIANCE = 3.0, 1e-3
-SETTLED_S, CROWDED_S = 300.0, 30.0  # after rivals part: until they may merge, and until the excess must
+SETTLED_S, CROWDED_S = 300.0, 30.0  # after rivals part: between looks for some to merge, and until the excess must
 # A steady current and voltage are no news until this much charge has moved, within these times.
 STEADY_RATE, STEADY_V, STEADY_CHARGE, STEADY_S = 0.03, 0.015, 0.01, (60.0, 300.0)
 WEAR_STEP_CYCLES, DAYS_A_CYCLE = 0.05, 20.0
@@ -224,6 +225,8 @@ class PackFilter(Stored):
         for x, verdict in zip(self._rivals, verdicts, strict=True):
             x.log_weight += evidence * verdict.log_likelihood
             keep_possible(x)
+        if self._parted_s // SETTLED_S > max(self._parted_s - seconds, 0.0) // SETTLED_S:
+            self._rivals.merge(self._rows, MOST_RIVALS, alike=True)
         self._watch_surprise(verdicts[0].surprising, seconds, block)
         self._summarise()
         self._watch_full(block)
@@ -243,6 +246,7 @@ class PackFilter(Stored):
                 x.widen(s.CHARGE if anchor.full else s.END, excess)
                 self._ageing.unlearn(x, RELEARN * min(excess / FAR_VARIANCE, 1.0))
             x.update(row, innovation, noise)
+            keep_possible(x)
         if anchor.full and self._learns_full:
             self.full_soc = self._ends.full_soc + max(-anchor.short, 0.0)
             self._find_ends()
@@ -259,9 +263,7 @@ class PackFilter(Stored):
     def _find_ends(self) -> None:
         self.empty_soc, rows = self._ends.rows(self._rivals[0].state, self.full_soc)
         self._rows = np.vstack([rows, OFFSET_HOURS * s.unit(s.OFFSET)])
-        means, covariance = self._rivals.moments(
-            np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]), inf, False
-        )
+        means, covariance = self._rivals.moments(np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]))
         (lithium, material), (lithium_sigma, material_sigma) = (
             means.tolist(),
             np.sqrt(abs(covariance.diagonal())).tolist(),
@@ -294,7 +296,7 @@ class PackFilter(Stored):
             self.count(gap_s, last_rate * gap_s, (hypot(last_rate, 0.2) * gap_s / 3600.0) ** 2)
         else:
             self._advance(SLOW_SOC, FAST_S)
-            self._rivals.moments(self._rows, MOST_RIVALS, False)
+            self._rivals.merge(self._rows, MOST_RIVALS)
             self._cycles += min(gap_s, LONGEST_GAP_S) / DAY_S / DAYS_A_CYCLE
             self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
             self._parted_s = 0.0
@@ -313,12 +315,14 @@ class PackFilter(Stored):
             self._zeroed = self._zeroed or abs(rate) <= STANDING_RATE
             for x in self._rivals:
                 x.log_weight += x.update(s.unit(s.OFFSET), rate - x.state[s.OFFSET], STANDING_SIGMA_RATE**2)
+                keep_possible(x)
         elif not self._zeroed and abs(rate) < (LFP_MOST_FAULTY_RATE if self._lfp else MOST_FAULTY_RATE):
             self.coast()
             faulty = self._rivals[0].branch(FAULTY_ODDS)
             faulty.widen(s.OFFSET, FAULTY_OFFSET_RATE**2)
             faulty.widen(s.CHARGE, (rate * FAULTY_FOR_H) ** 2)
             faulty.update(s.unit(s.OFFSET), rate - faulty.state[s.OFFSET], STANDING_SIGMA_RATE**2)
+            keep_possible(faulty)
             self._rivals.append(faulty)
             self._parted_s = 0.0
 
@@ -343,8 +347,8 @@ class PackFilter(Stored):
 
     def _summarise(self) -> None:
         self._rivals.rank()
-        most = MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS
-        means, covariance = self._rivals.moments(self._rows, most, self._parted_s > SETTLED_S)
+        self._rivals.merge(self._rows, MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
+        means, covariance = self._rivals.moments(self._rows)
         if self._generic:
             means, covariance = under_ceiling(means, covariance, 1)
         (depth, capacity, offset), ((of_depth, of_both, _), (_, of_capacity, _), _) = (

@@ -24,11 +24,11 @@ ANY_DEPTH, ANY_DEPTH_SIGMA = 0.45, 0.35  # of the capacity, when nothing is know
 DRAIN_PER_DAY, MOST_DRAIN = 0.002, 0.3  # sigmas, for self-discharge and loads that bypass the sensor
 CUT_SHORT_S = 10.0  # of current, which may be missed at either end of a gap
 # Tuned in the proving ground.
-GAP_SLOW = 0.24  # how much of the slow error outlasts a gap in which the pack stood
-UNSEEN_RATE = 0.19
-WENT_BACK = 0.93  # a current that is found flowing has most likely flowed for a while
-WENT_BACK_SIGMA = 0.35
-KEEP_BACK = 0.69  # how far the last gap tells that of the next
+GAP_SLOW = 0.29  # how much of the slow error outlasts a gap in which the pack stood
+UNSEEN_RATE = 0.095
+WENT_BACK = 0.63  # a current that is found flowing has most likely flowed for a while
+WENT_BACK_SIGMA = 0.2
+KEEP_BACK = 0.71  # how far the last gap tells that of the next
 
 _BRANCH_GAINS = np.array([2.0, 1.5, 1.0, 0.7])  # a fast branch sees more of the peaks
 _BRANCHES = UNSEEN_RATE**2 * (np.outer(_BRANCH_GAINS, _BRANCH_GAINS) + np.diag(_BRANCH_GAINS**2)) / 2

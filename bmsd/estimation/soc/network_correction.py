@@ -54,9 +54,10 @@ class NetworkCorrection(Stored):
     def correct(self, x: Hypothesis, reading: Reading) -> Verdict:
         curve, soc, sigma, typical_sigma = Curve(x.state), reading.soc, reading.sigma, exp(self._log_sigma)
         span = (curve.charge(soc + CHORD_SOC) - curve.charge(soc - CHORD_SOC)) / (2.0 * CHORD_SOC)
-        row = charge_row(soc) / -span
+        row = charge_row(soc, -1.0 / span)
         row[s.CHARGE], row[s.OFFSET] = 1.0 / span, -self._per_offset
-        surprising = abs(row.dot(x.state)) > SURPRISE_SIGMAS * sqrt(sigma * sigma + x.variance(row))
+        apart = (abs(float(row.dot(x.state))) / SURPRISE_SIGMAS) ** 2 - sigma * sigma
+        surprising = apart > 0.0 and apart > x.variance(row)
         row[s.SLOW], row[s.FAST] = typical_sigma * sqrt(SLOW_FRACTION), sigma * sqrt(FAST_FRACTION)
         jitter = clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET) - self._per_offset
         noise = (

@@ -33,22 +33,27 @@ class Rivals(list[Hypothesis]):
             x.log_weight -= best
         self[1:] = [x for x in self[1:] if x.log_weight > log(LEAST_WEIGHT)]
 
-    def moments(self, rows: Floats, most: float, merge_alike: bool) -> tuple[Floats, Floats]:
-        """The mean and covariance of what `rows` give, once the rivals that differ least in that have been merged."""
-        while True:
-            weights, means = self.weights(), [rows.dot(x.state) for x in self]
-            covariances = [rows.dot(x.covariance).dot(rows.T) for x in self]
-            if len(self) == 1:
-                return means[0], covariances[0]
-            if len(self) <= most and not merge_alike:
-                break
-            cost, kept, merged = _cheapest_pair(weights, means, covariances)
+    def moments(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The mean and the covariance of what `rows` give."""
+        if len(self) == 1:
+            return rows.dot(self[0].state), rows.dot(self[0].covariance).dot(rows.T)
+        weights, means = np.array(self.weights()), np.array([rows.dot(x.state) for x in self])
+        mean = weights.dot(means)
+        means -= mean
+        covariance = (means.T * weights).dot(means)
+        for weight, x in zip(weights.tolist(), self, strict=True):
+            covariance += weight * rows.dot(x.covariance).dot(rows.T)
+        return mean, covariance
+
+    def merge(self, rows: Floats, most: int, alike: bool = False) -> None:
+        """Merges the rivals that differ least in what `rows` give, down to `most`; with `alike`, any that hardly do."""
+        while len(self) > (1 if alike else most):
+            means = [rows.dot(x.state) for x in self]
+            variances = [(rows.dot(x.covariance) * rows).sum(axis=1) for x in self]
+            cost, kept, merged = _cheapest_pair(self.weights(), means, variances)
             if len(self) <= most and cost > MERGE_COST**2:
-                break
+                return
             self[kept].absorb(self.pop(merged))
-        mean = np.dot(weights, means)
-        apart = np.array(means) - mean
-        return mean, np.tensordot(weights, covariances, 1) + (apart.T * weights).dot(apart)
 
     def packed(self) -> str:
         """As little-endian doubles in base64: a third of the size of JSON's numbers, and exact."""
@@ -68,10 +73,8 @@ class Rivals(list[Hypothesis]):
         return rivals
 
 
-def _cheapest_pair(weights: list[float], means: list[Floats], covariances: list[Floats]) -> tuple[float, int, int]:
-    figures = [
-        [*zip(mean.tolist(), x.diagonal().tolist(), strict=True)] for mean, x in zip(means, covariances, strict=True)
-    ]
+def _cheapest_pair(weights: list[float], means: list[Floats], variances: list[Floats]) -> tuple[float, int, int]:
+    figures = [np.column_stack(pair).tolist() for pair in zip(means, variances, strict=True)]
 
     def cost(a: int, b: int) -> float:
         apart = sum((m - n) ** 2 + abs(u - v) for (m, u), (n, v) in zip(figures[a], figures[b], strict=True))
