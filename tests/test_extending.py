@@ -67,4 +67,4 @@ def test_a_slot_cannot_be_taken_twice(add_method):
 
 def test_the_slots_are_those_of_stored_states():
     slots = {name: entry.slot for name, entry in methods().items()}
-    assert slots.items() >= {"counting": 0, "structured": 1, "drive": 2, "charge": 3, "transient": 4}.items()
+    assert slots.items() >= {"structured": 1, "drive": 2, "charge": 3, "transient": 4}.items()

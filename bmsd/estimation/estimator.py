@@ -10,7 +10,7 @@ from bmsd.estimation.capacity.tracker import CapacityTracker
 from bmsd.estimation.cell.circuit import unsteadiness_rate
 from bmsd.estimation.cell.view import CellView
 from bmsd.estimation.cell.wear import UNKNOWN_WEAR, Wear
-from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S
+from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, UNKNOWN_GAP_S
 from bmsd.estimation.inputs import plausibility
 from bmsd.estimation.inputs.blocks import Block, Ticker
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
@@ -30,7 +30,6 @@ from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, Sample, Status
 
 SAMPLED_S, SAMPLING_GAIN = 1.5, 0.7  # above this period, this much of the current's unsteadiness is missed
 CELLS_PAIR_S = 1.5  # how old a pack voltage may be, to be compared with a cell's
-SWITCHED_OFF_S = 3600.0  # long enough for any SOC
 _OK, _new = Status.OK, tuple.__new__  # looking them up is slow, and so is the constructor
 
 SlowFields = tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...]]
@@ -215,7 +214,7 @@ class Estimator(Stored):
             self._end_tick(cell_v)
         self._timeline = Timeline()
         self._sensors.switched_off()
-        self._gap(SWITCHED_OFF_S)
+        self._gap(UNKNOWN_GAP_S)
         self._parking.switched_off()
         self.life.switched_off()
 
@@ -268,6 +267,7 @@ class Estimator(Stored):
         seen, circuit_sigma = self._learn_cell(block)
         soc = clamp(1.0 - self.filter.depth / self.capacity.soh, 0.0, 1.0)
         self.capacity.add(seen, soc)
+        self.filter.coverage = self.capacity.coverage.fraction_seen_again
         self._take_capacity()
         self._parking.add(time_s, seen, soc, circuit_sigma)
         self._age(block, soc)

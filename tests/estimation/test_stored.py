@@ -65,7 +65,7 @@ def test_what_an_older_state_lacks_starts_afresh(bench):
     assert rig.hold(0.0, 1).soc_pct[0] == pytest.approx(before.soc_pct[-1], abs=0.5)
 
 
-@pytest.mark.parametrize("wrong", [{"soc": "half"}, {"state": [0.5]}, {"covariance": 1.0}, [], None])
+@pytest.mark.parametrize("wrong", [{"full_soc": "half"}, {"summary": [0.5]}, {"rivals": 1.0}, [], None])
 def test_a_state_of_the_wrong_form_is_refused_by_its_place(shipped, wrong):
     with pytest.raises(ValueError, match=r"state\.filter"):
         Estimator.restored(Battery(shipped("nmc"), 1, 1.0), {"filter": wrong}, same_clock=True)

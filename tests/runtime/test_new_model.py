@@ -5,12 +5,12 @@ import shutil
 import sys
 import time
 from dataclasses import replace
-from math import log
 
 import pytest
 import yaml
 
 from bmsd.errors import InputError
+from bmsd.estimation.capacity.tracker import Verdict
 from bmsd.estimation.estimator import Estimator
 from bmsd.io.config.settings import load_config
 from bmsd.io.models.store import SHIPPED
@@ -49,14 +49,13 @@ def double_r0(model):
 
 
 def learned(battery):
-    """(the state of a pack that has driven and been measured at 80 %, its last sample, its last estimate)"""
+    """(the state of a pack that has driven and been found at about 80 %, its last sample, its last estimate)"""
     estimator = Estimator(battery)
+    estimator.filter.expect_fade(0.12, 0.0)
     for sample, _ in simulated_drive(battery, 300, 0.5):
         estimate = estimator.step(sample)
-    state = {"estimator": estimator.snapshot()} | model_mark(battery)
-    fusion = state["estimator"]["capacity"]["fusion"]
-    fusion["state"][0], fusion["legs"] = log(0.8), 3
-    return state, sample, estimate
+    estimator.capacity.verdicts["counting"] = Verdict("used", 3, estimate.soh_pct / 100, 0.05, 0.0)
+    return {"estimator": estimator.snapshot()} | model_mark(battery), sample, estimate
 
 
 def soon_after(estimator, sample):
@@ -76,18 +75,20 @@ def reload(daemon):
 def test_capacity_r0_and_the_record_carry_over(configure, edited, how):
     old = load_config(configure("nmc"))
     state, sample, before = learned(old.battery)
-    state["estimator"]["capacity"]["full"] = 1.05  # which a trained model does not learn
     store = StateStore(old.state_dir, old.battery)
     store.save(state)
     store.close()
-    new = load_config(configure(edited("nmc", lambda model: (double_r0(model), model.update(nominal_ah=66)))))
+    new = load_config(
+        configure(edited("nmc", lambda model: (double_r0(model), shift_ocv(model, 0.01), model.update(nominal_ah=66))))
+    )
     daemon = Daemon(old if how == "reload" else new)
     if how == "reload":
         assert reload(daemon) == ""
     daemon.keeper.store.close()
     after = soon_after(daemon.pipeline.estimator, sample)
     assert daemon.config.battery.model.nominal_ah == 66
-    assert after.capacity_ah == pytest.approx(66 * 0.8 * 1.05, rel=1e-3)
+    assert after.capacity_ah == pytest.approx(before.capacity_ah, rel=0.02)
+    assert before.capacity_ah < 0.85 * 66
     assert (after.r0_ohm, after.r0_ratio) == pytest.approx((before.r0_ohm, before.r0_ratio / 2), rel=0.05)
     assert 0 < before.discharged_ah <= after.discharged_ah < 1.2 * before.discharged_ah
 
@@ -95,11 +96,11 @@ def test_capacity_r0_and_the_record_carry_over(configure, edited, how):
 def test_a_capacity_that_was_never_measured_gives_way_to_the_new_models(configure):
     old, new = (load_config(configure(name)).battery for name in ("nmc", "lg_hg2"))
     estimator = carried_over(new, {"estimator": Estimator(old).snapshot()} | model_mark(old))
-    assert estimator.capacity.soh == pytest.approx(new.model.reference.capacity_share)
+    assert estimator.capacity.soh == pytest.approx(Estimator(new).capacity.soh)
 
 
-def shift_ocv(model):
-    model["circuit"]["ocv_v"] = [value - 0.3 for value in model["circuit"]["ocv_v"]]
+def shift_ocv(model, drop_v=0.3):
+    model["circuit"]["ocv_v"] = [value - drop_v for value in model["circuit"]["ocv_v"]]
 
 
 @pytest.mark.parametrize(

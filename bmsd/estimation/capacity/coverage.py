@@ -7,8 +7,8 @@ from bmsd.estimation.numeric import clamp
 from bmsd.estimation.stored import Stored, keys
 
 BANDS = 20
-SEEN, MOST_SEEN = 0.4, 1.5  # times the charge that a band holds
-MEMORY_CYCLES = 100.0  # wear moves the curve, so what was seen long ago must be seen again
+SEEN, SEEN_AGAIN, MOST_SEEN = 0.4, 1.3, 3.0  # times the charge that a band holds
+MEMORY_CYCLES = 80.0  # wear moves the curve, so what was seen long ago must be seen again
 LOW_SOC = 0.15  # from here the rest of the way to empty is short enough to guess
 
 
@@ -29,6 +29,10 @@ class Coverage(Stored):
     @property
     def fraction(self) -> float:
         return sum(band >= SEEN for band in self._bands) / BANDS
+
+    @property
+    def fraction_seen_again(self) -> float:
+        return sum([band >= SEEN_AGAIN for band in self._bands]) / BANDS
 
     @property
     def lowest_soc(self) -> float:

@@ -11,7 +11,7 @@ from bmsd.estimation import capacity
 from bmsd.estimation.capacity.interface import Method, Watcher
 from bmsd.estimation.model import CellModel
 
-SLOTS = 9
+SLOTS = 9  # slot 0 held `counting` in format 1, and stays unused
 
 
 class Entry(NamedTuple):

@@ -35,14 +35,15 @@ class Start(NamedTuple):
     covariance: Floats
 
 
-GENERIC = Spread(material=0.09, lithium=0.045, fade=0.044, shape=0.27, polarisation=1.0, voltage_gain=0.003)
+GENERIC = Spread(material=0.06, lithium=0.045, fade=0.044, shape=0.27, polarisation=1.0, voltage_gain=0.003)
 # The usual pack is a used one.
 WORN_LITHIUM = 0.025
 WORN_FADE = 0.048
 # A trained model's cell is most often as it was trained, and its networks can afford a faulty current sensor.
-AS_TRAINED = Spread(material=0.012, lithium=0.002, fade=0.002, shape=0.01, polarisation=0.3, voltage_gain=0.001)
+AS_TRAINED = Spread(material=0.018, lithium=0.002, fade=0.002, shape=0.01, polarisation=0.3, voltage_gain=0.001)
 TRAINED_WORN, TRAINED_WORN_ODDS = Spread(0.08, 0.03, 0.1, 0.05, 0.7, 0.002), 0.025
 OFFSET_SIGMA_RATE = 0.002  # a sound shunt or Hall sensor
+DRAIN_SIGMA = 0.005  # a day. Some cars lose a point a day to their electronics
 FAULTY_OFFSET_RATE, TRAINED_FAULTY_ODDS = 0.09, 0.5
 
 # The curve. On the plateau of LFP much charge hides behind a millivolt, so it has figures of its own.
@@ -90,6 +91,7 @@ POLARISATION_WALK = 0.0033
 RESISTANCE_WALK = 0.014  # of the sigmas above
 DIFFUSION_WALK = 0.019
 TREND_WALK = 0.000026
+DRAIN_WALK = 0.0003
 OFFSET_WALK_RATE = 0.0001
 
 
@@ -134,15 +136,18 @@ class Prior:
         walk[s.RESISTANCES, s.RESISTANCES] += np.diag((RESISTANCE_WALK * np.array(RESISTANCE_SIGMAS)) ** 2)
         walk[s.DIFFUSION, s.DIFFUSION] += np.diag((DIFFUSION_WALK * np.array(DIFFUSION_SIGMAS)) ** 2)
         walk[s.TREND, s.TREND] += TREND_WALK**2
+        walk[s.DRAIN, s.DRAIN] += DRAIN_WALK**2
         walk[s.OFFSET, s.OFFSET] += OFFSET_WALK_RATE**2
         return walk
 
     def _covariance(self, spread: Spread) -> Floats:
-        covariance = self._curve(spread.material, spread.lithium, spread.fade, spread.shape)
+        size = spread.material * (self._material + s.unit(s.NAMEPLATE))
+        covariance = self._curve(0.0, spread.lithium, spread.fade, spread.shape) + np.outer(size, size)
         covariance += spread.polarisation**2 * self._polarisation()
         covariance[s.CURVE, s.CURVE] += self._span**2 * _library_covariance(self._model.circuit, self._lfp)
         sigmas = {s.OFFSET: OFFSET_SIGMA_RATE, s.SLOW: 1.0, s.FAST: 1.0, s.VOLTAGE_GAIN: spread.voltage_gain}
-        for state, sigma in (sigmas | {s.END: END_SIGMA * spread.polarisation, s.TREND: TREND_SIGMA}).items():
+        sigmas |= {s.END: END_SIGMA * spread.polarisation, s.TREND: TREND_SIGMA, s.DRAIN: DRAIN_SIGMA}
+        for state, sigma in sigmas.items():
             covariance[state, state] += sigma**2
         return (covariance + covariance.T) / 2
 

@@ -30,12 +30,14 @@ COLD = slice(23, 28)  # more in the cold, for the fast, middling and slow terms;
 SHAPE = slice(28, 33)  # more near empty (fast, slow), on charge, and towards full (on charge, on discharge)
 LEVELS = slice(33, 42)  # volts on top of the OCV at each of LEVEL_SOCS, which matter where it is flat
 DIFFUSION = slice(42, 46)  # how far the particles' surface runs ahead, per C: 100 s, 500 s, 500 s in the cold, 2500 s
+DRAIN = 46  # the charge lost in a day of standing, to self-discharge and to loads that the sensor does not see
 
-WEAR = slice(46, 50)
-END = 46  # the charge by which the capacity test ends sooner than the curve says
-TREND = 47  # the capacity lost in each cycle
-LOST_LITHIUM, LOST_MATERIAL = 48, 49  # they only follow the curve, so that they can be reported
-CURVE = slice(50, 50 + len(CURVE_SOCS))
+WEAR = slice(47, 52)
+END = 47  # the charge by which the capacity test ends sooner than the curve says
+TREND = 48  # the capacity lost in each cycle
+LOST_LITHIUM, LOST_MATERIAL = 49, 50  # they only follow the curve, so that they can be reported
+NAMEPLATE = 51  # so does this: how much smaller than its nameplate the pack was at the start, wear apart
+CURVE = slice(52, 52 + len(CURVE_SOCS))
 STATES = CURVE.stop
 
 

@@ -18,17 +18,17 @@ from bmsd.estimation.cell.history import History
 from bmsd.estimation.cell.load import Load
 from bmsd.estimation.cell.prior import FAULTY_OFFSET_RATE, Prior
 from bmsd.estimation.cell.voltage import VoltageModel
-from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, STANDING_RATE, STANDING_S
+from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, STANDING_RATE, STANDING_S, UNKNOWN_GAP_S
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S
 from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc import network_correction as network
 from bmsd.estimation.soc.ageing import Ageing, keep_possible
 from bmsd.estimation.soc.anchors import Anchor
-from bmsd.estimation.soc.ceiling import under_ceiling
 from bmsd.estimation.soc.correction import correct
-from bmsd.estimation.soc.gaps import Gaps, drain_variance, forget_load, lose_count
+from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, Gaps, forget_load, lose_count
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
+from bmsd.estimation.soc.nameplate import weigh_nameplate
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
 from bmsd.estimation.stored import Stored, keys
@@ -56,7 +56,7 @@ COUNT_NOISE = 2e-10  # variance a second
 STANDING_SIGMA_RATE = 0.003
 # A small current that never changes may be the sensor's zero. On LFP only a very small one is worth the risk.
 FAULTY_ODDS, MOST_FAULTY_RATE, LFP_MOST_FAULTY_RATE, FAULTY_FOR_H = 0.1, 0.12, 0.01, 2.0
-SURPRISE_S, SURPRISE_PAUSE_S, LOST_ODDS, CONTRADICTION_MEMORY = 120.0, 600.0, 0.01, 0.5
+SURPRISE_S, SURPRISE_PAUSES, LOST_ODDS, CONTRADICTION_MEMORY = 120.0, 5.0, 0.01, 0.5
 ANCHOR_SIGMAS, FAR_VARIANCE = 3.0, 1e-3
 SETTLED_S, CROWDED_S = 300.0, 30.0  # after rivals part: between looks for some to merge, and until the excess must
 # A steady current and voltage are no news until this much charge has moved, within these times.
@@ -64,6 +64,7 @@ STEADY_RATE, STEADY_V, STEADY_CHARGE, STEADY_S = 0.03, 0.015, 0.01, (60.0, 300.0
 WEAR_STEP_CYCLES, DAYS_A_CYCLE = 0.05, 20.0
 CALM_RATE, ABOVE_FULL_SOC, HIGHEST_FULL_SOC = 0.06, 0.01, 1.2
 CAPACITIES, NO_IDEA_SIGMA = (0.1, 5.0), 0.3
+DEPTH, CAPACITY, OFFSET, NAMEPLATE = range(4)  # the rows of the state that are summarised
 OFFSET_HOURS = 10.0  # rivals differ in offset by as much as it would count in this time
 
 
@@ -98,6 +99,7 @@ class PackFilter(Stored):
         empty_soc="empty_soc",
         full_soc="full_soc",
         rows="_rows",
+        coverage="coverage",
         gaps="_gaps",
         network="_network",
         started="_started",
@@ -125,10 +127,12 @@ class PackFilter(Stored):
         self._owner = self._mark = float(circuit.ocv_v.sum() + circuit.terms_v.sum())
         self._started = self._zeroed = False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
+        self.coverage = 0.0
+        """The fraction of the range that has been seen more than once, which its owner keeps up to date."""
         self._counted = [0.0, 0.0, 0.0, 0.0]  # since the last correction: seconds, hours of offset, charge, variance
         self._steady = [0.0, 0.0]  # seconds, C-rate
         self._load, self._cell_v = Load.discharge(0.0, nan), nan
-        self.summary, self.full_soc, self._rows = Summary(), 1.0, np.zeros((3, s.STATES))
+        self.summary, self.full_soc, self._rows = Summary(), 1.0, np.zeros((4, s.STATES))
         self._start_rivals()
 
     @property
@@ -161,7 +165,7 @@ class PackFilter(Stored):
         self._counted = [0.0, 0.0, 0.0, 0.0]
         self._start_rivals()
         for x in self._rivals if self._started else ():
-            depth, capacity = self._rows[:2]
+            depth, capacity = self._rows[DEPTH], self._rows[CAPACITY]
             if capacity_seen:
                 x.log_weight += x.update(capacity, before.capacity - capacity.dot(x.state), before.capacity_sigma**2)
                 for _ in range(2):  # the end of the test moves a little with the state
@@ -186,14 +190,16 @@ class PackFilter(Stored):
         self.contradictions *= exp(-abs(charge) / CONTRADICTION_MEMORY - seconds / DAY_S)
 
     def gap(self, seconds: float) -> None:
-        self._gap_s += seconds
+        self._gap_s += seconds if seconds <= LONGEST_GAP_S else UNKNOWN_GAP_S
         self._steady = [0.0, 0.0]
         self._network.gap(seconds)
 
     def was_off(self, seconds: float) -> None:
         """The true length of a gap, which may be learned long after it."""
-        self._counted[3] += drain_variance(seconds)
+        for x in self._rivals:
+            x.stand(min(seconds / DAY_S, MOST_DRAINED_DAYS))
         self._cycles += min(seconds, LONGEST_GAP_S) / DAY_S / DAYS_A_CYCLE
+        self.coast()
 
     def expect_fade(self, fade: float, sigma: float) -> None:
         """Both are relative to capacity."""
@@ -226,8 +232,8 @@ class PackFilter(Stored):
             x.log_weight += evidence * verdict.log_likelihood
             keep_possible(x)
         if self._parted_s // SETTLED_S > max(self._parted_s - seconds, 0.0) // SETTLED_S:
-            self._rivals.merge(self._rows, MOST_RIVALS, alike=True)
-        self._watch_surprise(verdicts[0].surprising, seconds, block)
+            self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS, alike=True)
+        self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S if reading else SURPRISE_S, block)
         self._summarise()
         self._watch_full(block)
 
@@ -238,7 +244,7 @@ class PackFilter(Stored):
         if anchor.full:
             row, noise = charge_row(self._ends.full_soc) - s.unit(s.CHARGE), anchor.sigma**2
         else:
-            row, noise = self._rows[1] - self._rows[0], (EMPTY_GAIN * anchor.sigma) ** 2
+            row, noise = self._rows[CAPACITY] - self._rows[DEPTH], (EMPTY_GAIN * anchor.sigma) ** 2
         for x in self._rivals:
             innovation, variance = anchor.short - float(row.dot(x.state)), x.variance(row) + noise
             x.log_weight += log_likelihood(innovation**2 / variance, variance)
@@ -262,7 +268,7 @@ class PackFilter(Stored):
 
     def _find_ends(self) -> None:
         self.empty_soc, rows = self._ends.rows(self._rivals[0].state, self.full_soc)
-        self._rows = np.vstack([rows, OFFSET_HOURS * s.unit(s.OFFSET)])
+        self._rows = np.vstack([rows, OFFSET_HOURS * s.unit(s.OFFSET), s.unit(s.NAMEPLATE)])
         means, covariance = self._rivals.moments(np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]))
         (lithium, material), (lithium_sigma, material_sigma) = (
             means.tolist(),
@@ -281,6 +287,8 @@ class PackFilter(Stored):
         slow, fast = keep * exp(-abs(charge) / slow_soc - seconds / SLOW_S), keep * exp(-seconds / fast_s)
         for x in self._rivals:
             x.count(charge, hours, variance, slow, fast)
+            if self._steady[0] >= STANDING_S and abs(self._steady[1]) <= STANDING_RATE:
+                x.stand(seconds / DAY_S)
         if self._cycles > WEAR_STEP_CYCLES:
             for x in self._rivals:
                 self._ageing.wear(x, self._cycles)
@@ -296,8 +304,8 @@ class PackFilter(Stored):
             self.count(gap_s, last_rate * gap_s, (hypot(last_rate, 0.2) * gap_s / 3600.0) ** 2)
         else:
             self._advance(SLOW_SOC, FAST_S)
-            self._rivals.merge(self._rows, MOST_RIVALS)
-            self._cycles += min(gap_s, LONGEST_GAP_S) / DAY_S / DAYS_A_CYCLE
+            self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS)
+            self._cycles += gap_s / DAY_S / DAYS_A_CYCLE
             self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
             self._parted_s = 0.0
 
@@ -326,16 +334,16 @@ class PackFilter(Stored):
             self._rivals.append(faulty)
             self._parted_s = 0.0
 
-    def _watch_surprise(self, surprising: bool, seconds: float, block: Block) -> None:
+    def _watch_surprise(self, surprising: bool, seconds: float, wait_s: float, block: Block) -> None:
         """A voltage that stays far from the count may mean that the count is lost."""
         self._surprised_s = self._surprised_s + seconds if surprising or self._surprised_s < 0.0 else 0.0
-        if surprising and self._surprised_s > max(SURPRISE_S, seconds):
+        if surprising and self._surprised_s > max(wait_s, seconds):
             lost = self._rivals[0].branch(LOST_ODDS)
             lose_count(lost, self.summary.capacity)
             forget_load(lost, block)
             self._rivals.append(lost)
-            self._surprised_s, self._parted_s = -SURPRISE_PAUSE_S, 0.0
-            self.contradictions += 1.0
+            self._surprised_s, self._parted_s = -SURPRISE_PAUSES * wait_s, 0.0
+            self.contradictions += wait_s / SURPRISE_S
 
     def _watch_full(self, block: Block) -> None:
         soc = self.summary.model_soc
@@ -346,15 +354,14 @@ class PackFilter(Stored):
             self._summarise()
 
     def _summarise(self) -> None:
-        self._rivals.rank()
-        self._rivals.merge(self._rows, MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
+        # A faulty sensor or a worn cell may show late to a network, and those rivals are made only at the start.
+        self._rivals.rank(drop=not self._network.in_use)
+        self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
         means, covariance = self._rivals.moments(self._rows)
         if self._generic:
-            means, covariance = under_ceiling(means, covariance, 1)
-        (depth, capacity, offset), ((of_depth, of_both, _), (_, of_capacity, _), _) = (
-            means.tolist(),
-            covariance.tolist(),
-        )
+            means, covariance = weigh_nameplate(means, covariance, CAPACITY, NAMEPLATE, self.coverage)
+        depth, capacity, offset, _ = means.tolist()
+        (of_depth, of_both), (_, of_capacity) = covariance[:OFFSET, :OFFSET].tolist()
         capacity = clamp(capacity, *CAPACITIES)
         used = clamp(depth / capacity, 0.0, 1.0)
         of_soc = abs(of_depth - 2.0 * used * of_both + used * used * of_capacity) / capacity**2

@@ -21,7 +21,7 @@ LOADED_RATE = 0.1
 USED_RATE = 0.5  # the sigma of the current in a gap, at the least
 USED_CYCLES = 0.25
 ANY_DEPTH, ANY_DEPTH_SIGMA = 0.45, 0.35  # of the capacity, when nothing is known
-DRAIN_PER_DAY, MOST_DRAIN = 0.002, 0.3  # sigmas, for self-discharge and loads that bypass the sensor
+MOST_DRAINED_DAYS = 60.0  # by then the count is all but lost
 CUT_SHORT_S = 10.0  # of current, which may be missed at either end of a gap
 # Tuned in the proving ground.
 GAP_SLOW = 0.29  # how much of the slow error outlasts a gap in which the pack stood
@@ -83,10 +83,6 @@ def forget_load(x: Hypothesis, now: Block) -> None:
     x.moved = 1.0
 
 
-def drain_variance(seconds: float) -> float:
-    return min(DRAIN_PER_DAY * seconds / DAY_S, MOST_DRAIN) ** 2
-
-
 def _stand(x: Hypothesis, seconds: float, before: Load) -> None:
     """The hysteresis stays where it was, and the RC branches relax."""
     hysteresis, _, _, *branches = true_terms(x.state.tolist(), before._replace(mean_rate=x.moved * before.mean_rate))
@@ -94,5 +90,6 @@ def _stand(x: Hypothesis, seconds: float, before: Load) -> None:
     sigmas = np.array([0.2 + 0.6 * before.unseen[0], *(0.2 * abs(rate) + 0.002 for rate in branches)])
     x.reset(s.UNSEEN.start, [hysteresis, *branches], np.diag(sigmas**2))
     cut_short = max(abs(before.terms[1]), LOADED_RATE) * CUT_SHORT_S / 3600.0
-    x.count(0.0, 0.0, drain_variance(seconds) + cut_short**2, GAP_SLOW, 0.0)
+    x.count(0.0, 0.0, cut_short**2, GAP_SLOW, 0.0)
+    x.stand(min(seconds / DAY_S, MOST_DRAINED_DAYS))
     x.moved = 0.0

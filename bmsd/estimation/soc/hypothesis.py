@@ -10,6 +10,7 @@ from bmsd.estimation.cell import states as s
 from bmsd.estimation.numeric import Floats
 
 TAIL_DEGREES = 4.0  # of the Student's t by which rivals are weighed, since errors have heavy tails
+DRAIN_WOBBLE = 0.003  # the sigma of one day's drain about the usual
 _COUNTED = s.FAST + 1
 
 
@@ -69,6 +70,13 @@ class Hypothesis:
         rows[s.SLOW, s.SLOW] += 1.0 - slow * slow
         rows[s.FAST, s.FAST] += 1.0 - fast * fast
         self.covariance[:_COUNTED], self.covariance[:, :_COUNTED] = rows, rows.T
+
+    def stand(self, days: float) -> None:
+        """The drain takes its charge, though not quite the same every day."""
+        self.state[s.CHARGE] -= days * self.state[s.DRAIN]
+        row = self.covariance[s.CHARGE] - days * self.covariance[s.DRAIN]
+        row[s.CHARGE] += DRAIN_WOBBLE**2 * days - days * row[s.DRAIN]
+        self.covariance[s.CHARGE] = self.covariance[:, s.CHARGE] = row
 
     def update(
         self, row: Floats, innovation: float, noise: float, most_sigmas: float = inf, hold: bool = False

@@ -15,6 +15,7 @@ SLOW_FRACTION, FAST_FRACTION, WHITE_FRACTION = 0.4, 1.0, 2.2
 SLOW_SOC, FAST_S = 0.3, 200.0
 FORGET_PER_LOG_SIGMA = 0.15  # when sigma changes, so has the cause of the error
 OUTLIER_SIGMAS, SURPRISE_SIGMAS = 1.55, 4.0
+SURPRISE_S = 15.0  # any longer, and a jump in SOC would be taken for wear
 EVIDENCE = 0.45  # reading errors are not Gaussian, so a likelihood overstates what they prove
 TYPICAL_S, MOST_PER_OFFSET = 700.0, 0.5
 CHORD_SOC = 0.03

@@ -25,13 +25,14 @@ class Rivals(list[Hypothesis]):
         total = sum(weights)
         return [weight / total for weight in weights]
 
-    def rank(self) -> None:
-        """Drops those that have no chance left."""
+    def rank(self, drop: bool) -> None:
+        """Those that have no chance left are dropped, or else kept at the least weight until they are merged."""
         self.sort(key=lambda x: -x.log_weight)
-        best = self[0].log_weight
+        best, least = self[0].log_weight, log(LEAST_WEIGHT)
         for x in self:
-            x.log_weight -= best
-        self[1:] = [x for x in self[1:] if x.log_weight > log(LEAST_WEIGHT)]
+            x.log_weight = max(x.log_weight - best, least)
+        while drop and self[-1].log_weight == least:
+            self.pop()
 
     def moments(self, rows: Floats) -> tuple[Floats, Floats]:
         """The mean and the covariance of what `rows` give."""

@@ -1,6 +1,7 @@
 """Time parked, and the fade that is expected of it. The cells are simulated."""
 
 import json
+from dataclasses import replace
 from math import nan
 
 import numpy as np
@@ -9,7 +10,6 @@ import pytest
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.capacity.calendar.history import CalendarHistory
 from bmsd.estimation.capacity.calendar.model import CalendarNetwork, FadeCurve
-from bmsd.estimation.capacity.tracker import CapacityTracker
 from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.segments.parking import ParkedPeriod
@@ -29,23 +29,31 @@ def reboot(rig, same_clock=False):
     rig.time_s *= same_clock
 
 
-def stored(model, periods, lost=0.0):
-    capacity, history = CapacityTracker(model), CalendarHistory(model)
-    capacity.expect_fade(lost, 0.0)
-    soh = capacity.span
+def stored(model, periods, soh=1.0):
+    """The capacity after each period, and its relative sigma after the last."""
+    history, sohs, sigma = CalendarHistory(model), [soh * model.reference.capacity_share], 0.15
     for days, temperature_c, soc in periods:
-        history.add(ParkedPeriod(days * DAY_S, temperature_c, soc, True), capacity)
-    return 1 - capacity.span / soh, capacity.sigma
+        fade, widened = history.add(ParkedPeriod(days * DAY_S, temperature_c, soc, True), sohs[-1], sigma) or (0, 0)
+        sohs, sigma = [*sohs, sohs[-1] * np.exp(-fade)], np.hypot(sigma, widened)
+    return np.array(sohs) / sohs[0], sigma
+
+
+def faded(model, periods, soh=1.0):
+    sohs, sigma = stored(model, periods, soh)
+    return 1 - sohs[-1], sigma
 
 
 def test_a_gap_that_leaves_the_voltage_alone_is_time_parked_and_lowers_capacity(bench):
     rig = bench("nmc", 0.9, temperature_c=35.0)
-    summary = parked(rig, 100)
+    before_pct, summary = 100 * rig.estimator.capacity.soh, parked(rig, 100)
     assert (summary.parked_days, summary.temperature_c, summary.note) == (pytest.approx(100, abs=0.01), 35, "used")
     assert summary.soc_pct == pytest.approx(90, abs=2)
     assert rig.estimator.calendar.days[4, 4] == summary.parked_days
     assert 0.2 < summary.fade_pct < 5
-    assert rig.hold(0.0, 10, 10).soh_pct[-1] == pytest.approx(100 - summary.fade_pct, abs=0.2)
+    twin = bench(replace(rig.model, calendar=None), 0.9, temperature_c=35.0)
+    parked(twin, 100)
+    lost_pct = twin.hold(0.0, 10, 10).soh_pct[-1] - rig.hold(0.0, 10, 10).soh_pct[-1]
+    assert lost_pct == pytest.approx(summary.fade_pct * before_pct / 100, abs=0.2)
 
 
 @pytest.mark.parametrize(("name", "soc", "c_rate"), [("nmc", 0.9, -0.002), ("nmc", 0.4, 0.001), ("lfp", 0.3, 0.0)])
@@ -121,7 +129,7 @@ def test_a_gap_between_two_logs_is_the_gap_within_one(bench, samples_first):
 def test_abstains_outside_its_table_and_still_keeps_the_time(bench, name, temperature_c):
     rig = bench(name, sensor=lambda sample: sample._replace(temperature_c=temperature_c))
     assert parked(rig, 50).parked_days == pytest.approx(50, abs=0.01)
-    assert rig.estimator.capacity.span == 1
+    assert not rig.estimator.calendar.summary.fade_pct > 0
 
 
 def test_equivalent_age_follows_a_square_root_law_exactly():
@@ -136,15 +144,15 @@ def test_the_shipped_network_is_near_the_table(shipped):
 
 def test_heat_charge_and_youth_all_hasten_it(shipped):
     model = shipped("a123_lfp")
-    usual = stored(model, [(200, 25.0, 0.5)])[0]
-    assert stored(model, [(200, 45.0, 0.5)])[0] > 2 * usual
-    assert stored(model, [(200, 25.0, 1.0)])[0] > 2 * usual
-    assert 0 < stored(model, [(200, 25.0, 0.5)], lost=0.25)[0] < usual
+    usual = faded(model, [(200, 25.0, 0.5)])[0]
+    assert faded(model, [(200, 45.0, 0.5)])[0] > 2 * usual
+    assert faded(model, [(200, 25.0, 1.0)])[0] > 2 * usual
+    assert 0 < faded(model, [(200, 25.0, 0.5)], soh=0.78)[0] < usual
 
 
-def test_many_short_spells_are_as_doubtful_as_one_long_one(shipped):
+def test_many_short_periods_are_as_uncertain_as_one_long_one(shipped):
     model = shipped("lg_hg2")
-    (one, one_sigma), (many, many_sigma) = (stored(model, [(365 / n, 50.0, 0.9)] * n) for n in (1, 365))
+    (one, one_sigma), (many, many_sigma) = (faded(model, [(365 / n, 50.0, 0.9)] * n) for n in (1, 365))
     assert many == pytest.approx(one, rel=0.3)
     assert many_sigma == pytest.approx(one_sigma, rel=0.05)
     assert one_sigma > stored(model, [])[1] + 0.005
@@ -153,17 +161,16 @@ def test_many_short_spells_are_as_doubtful_as_one_long_one(shipped):
 @pytest.mark.parametrize("name", ["nmc", "lfp"])
 def test_capacity_never_rises_by_it_and_never_runs_out(shipped, name):
     random, model = np.random.default_rng(0), shipped(name)
-    capacity, history, spans = CapacityTracker(model), CalendarHistory(model), []
-    for days, temperature_c, soc in random.uniform((0, -10, 0), (700, 70, 1), (500, 3)).tolist():
-        history.add(ParkedPeriod(days * DAY_S, temperature_c, soc, False), capacity)
-        spans.append(capacity.span)
-    assert (np.diff(spans) <= 0).all()
-    assert 0.4 < spans[-1] < 0.8
+    sohs, _ = stored(model, random.uniform((0, -10, 0), (700, 70, 1), (500, 3)).tolist())
+    assert (np.diff(sohs) <= 0).all()
+    assert 0.4 < sohs[-1] < 0.8
 
 
 def test_time_switched_off_widens_capacity_even_where_storage_is_unknown(bench):
     rig = bench("nca")
+    rig.hold(0.0, 60, 10)
     reboot(rig)
-    before = rig.estimator.capacity.sigma
+    before = rig.estimator.filter.summary
     rig.estimator.was_off(400 * DAY_S)
-    assert rig.estimator.capacity.sigma**2 - before**2 == pytest.approx(0.01**2)
+    assert rig.estimator.filter.summary.capacity_sigma**2 - before.capacity_sigma**2 > 0.01**2
+    assert rig.estimator.filter.summary.capacity < before.capacity

@@ -10,9 +10,10 @@ import pytest
 @pytest.fixture
 def heard(bench, shipped):
     def heard(play, network="discharge", **conditions):
-        """Whether taking the network away changes any estimate."""
+        """Whether the network, against one that covers no input, changes any estimate."""
         model = shipped("lg_hg2")
-        models = (replace(model, networks={network: model.networks[network]}), replace(model, networks={}))
+        own = model.networks[network]
+        models = [replace(model, networks={network: x}) for x in (own, replace(own, low=own.high + 1))]
         with_it, without = (play(bench(model, **conditions)).soc_pct for model in models)
         return not np.array_equal(with_it, without)
 

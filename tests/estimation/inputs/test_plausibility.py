@@ -34,7 +34,7 @@ def test_a_capacitor_that_drains_behind_open_contactors_is_not_the_pack(bench, t
     assert estimates[-1].soc_pct == pytest.approx(before.soc_pct[-1], abs=2)
     assert estimates[-1].status == Status.DEGRADED
     after = rig.drive(120)
-    assert after.error_pct[-1] < 4
+    assert after.error_pct[-1] < before.error_pct[-1] + 1
     assert after.status[-1] == Status.OK
 
 

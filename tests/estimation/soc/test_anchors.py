@@ -19,7 +19,7 @@ def events(shipped):
                 if (block := blocker.add(ticker, temperature_c)) and (
                     event := anchors.add(block, offset_rate, mean_rate)
                 ):
-                    found.append(event[0])
+                    found.append(1 - event.short if event.full else event.short)
         return found
 
     return events
@@ -64,9 +64,9 @@ def test_one_wrong_voltage_from_a_slow_logger_is_not_an_event(events, c_rate, wr
 @pytest.mark.parametrize("name", ["nmc", "lfp"])
 def test_a_simulated_full_charge_settles_soc(bench, name):
     rig, c_rate = bench(name, 0.85), 0.5
-    while c_rate > 0.02:  # a charger: it backs off whenever the cell is at its limit
-        trace = rig.hold(c_rate, 4.0, period_s=4.0)
-        c_rate *= 0.97 if trace.voltage_v[-1] > rig.model.max_v - 0.003 else 1.0
+    for _ in range(1500):  # a charger, which holds the cell at its limit
+        trace = rig.hold(c_rate, 2.0, period_s=2.0)
+        c_rate = max(min(0.5, rig.cell.most_charge_rate(rig.model.max_v)), 0.004)
     assert trace.soc_pct[-1] > 99
     assert trace.soc_sigma_pct[-1] < 0.7
 

@@ -1,24 +1,41 @@
 """States that releases wrote, from simulated logs, open whole."""
 
 import json
+from math import exp
 from pathlib import Path
 
 import pytest
 
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.record.lifetime import Record
-from bmsd.estimation.stored import keys
+from bmsd.estimation.stored import from_data, keys, to_data
 from bmsd.fleet.ledger import Ledger
 from bmsd.io.config.settings import load_config
 from bmsd.io.results.health_report import health_report
 from bmsd.io.state import migrations
 from bmsd.io.state.format import unpack
 from bmsd.io.state.reader import view_state
+from bmsd.io.state.snapshot import MODEL_R0_KEY, carried_over, model_mark
 from bmsd.runtime.off_time import OffTime
 from bmsd.runtime.replay_state import Carried
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 CASES = sorted(path.parent for path in FIXTURES.glob("state_v*/**/*.state"))
+FORMAT_1 = [case for case in CASES if "state_v1" in case.parts]
+RENAMED_IN_2 = (
+    (".capacity.legs.", ".capacity.half_cycles."),
+    (".fusion.legs", ".fusion.readings"),
+    (".pending_cs", ".pending_rate_s"),
+)
+RESTATED_IN_2 = (
+    *(".filter.", ".last_c", ".capacity.full", ".capacity.stranded", ".capacity.open."),
+    *(
+        ".capacity.fusion.state",
+        ".capacity.fusion.readings",
+        ".capacity.half_cycles.count",
+        ".capacity.half_cycles.points",
+    ),
+)
 
 
 def case_name(case):
@@ -37,10 +54,12 @@ def opened(case):
 
 
 def written_back(config, stored):
-    """What this release stores of a state that it has just read."""
-    carried = Carried.restored(stored, config)
-    carried.keep(config, carried.estimator, carried.sampler)
-    state = carried.ending
+    """What this release stores of a state that it has just read, before it adapts anything to today's model."""
+    state = {"estimator": from_data(Estimator(config.battery), stored["estimator"]).snapshot()}
+    if MODEL_R0_KEY in stored:
+        state[MODEL_R0_KEY] = from_data(model_mark(config.battery)[MODEL_R0_KEY], stored[MODEL_R0_KEY])
+    if "sampler" in stored:
+        state["sampler"] = to_data(Carried.restored(stored, config).sampler)
     if "fleet" in stored:
         state["fleet"] = Ledger.restored(stored, config).stored()["fleet"]
     off_time = OffTime(lambda: 2e9)
@@ -55,6 +74,10 @@ def lost(config, stored):
     return [key for key, value in leaves(stored).items() if back.get(key) != value]
 
 
+def as_written(case):
+    return json.loads(next(case.glob("*.state")).read_bytes().partition(b"\n")[2])
+
+
 @pytest.mark.parametrize("case", CASES, ids=case_name)
 def test_every_stored_value_comes_back(case):
     assert lost(*opened(case)) == []
@@ -66,6 +89,28 @@ def test_the_values_mean_what_they_meant(case):
     released = leaves(json.loads((case / "health.json").read_text()))
     now = leaves(health_report(estimator, battery))
     assert {key: now.get(key) for key in released} == released
+
+
+@pytest.mark.parametrize("case", FORMAT_1, ids=case_name)
+def test_the_migration_from_format_1_changes_only_the_filter_and_what_it_took_over(case):
+    before, after = leaves(as_written(case)["estimator"]), leaves(opened(case)[1]["estimator"])
+    for old, new in RENAMED_IN_2:
+        before = {key.replace(old, new): value for key, value in before.items()}
+    changed = {key for key, value in before.items() if after.get(key) != value}
+    assert [key for key in changed if not key.startswith(RESTATED_IN_2)] == []
+
+
+@pytest.mark.parametrize("case", FORMAT_1, ids=case_name)
+def test_soc_capacity_and_offset_carry_on_from_format_1(case):
+    old, (config, stored) = as_written(case)["estimator"], opened(case)
+    usable = old["capacity"]["full"] - old["capacity"]["stranded"]
+    estimator = carried_over(config.battery, stored, same_clock=True)
+    summary = estimator.filter.summary
+    soc = 1 - (old["capacity"]["full"] - old["filter"]["soc"]) / usable
+    assert 1 - summary.depth / summary.capacity == pytest.approx(soc, abs=0.01)
+    assert summary.offset_rate == pytest.approx(old["filter"]["offset_c"], abs=1e-4)
+    if old["capacity"]["fusion"]["legs"]:
+        assert estimator.capacity.soh == pytest.approx(exp(old["capacity"]["fusion"]["state"][0]) * usable, rel=0.02)
 
 
 def test_a_key_that_nothing_reads_is_noticed(monkeypatch):

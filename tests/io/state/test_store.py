@@ -147,7 +147,7 @@ def test_a_retrained_model_keeps_it(boot, battery):
     assert boot(battery=Battery(load_model("lg_hg2", Path()), 96, 3 * 1.1, end_of_life_soh_pct=70))[1] == 1
 
 
-@pytest.mark.parametrize(("name", "newer"), [("FORMAT", 2), ("RELEASE", "10.0.0")])
+@pytest.mark.parametrize(("name", "newer"), [("FORMAT", state_format.FORMAT + 1), ("RELEASE", "10.0.0")])
 def test_a_newer_release_is_neither_used_nor_replaced(boot, tmp_path, monkeypatch, battery, name, newer):
     boot(1)
     with monkeypatch.context() as patch:

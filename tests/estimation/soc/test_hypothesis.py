@@ -1,0 +1,59 @@
+"""The filter's algebra against the textbook's, on random Gaussians."""
+
+import numpy as np
+import pytest
+
+from bmsd.estimation.cell import states as s
+from bmsd.estimation.soc.hypothesis import Hypothesis
+from bmsd.estimation.soc.nameplate import CEILING, CEILING_ODDS, weigh_nameplate
+from bmsd.estimation.soc.rivals import Rivals
+
+
+def drawn(seed):
+    random = np.random.default_rng(seed)
+    root = random.normal(size=(s.STATES, s.STATES))
+    covariance = root @ root.T
+    return Hypothesis(random.normal(size=s.STATES), (covariance + covariance.T) / 2, random.normal())
+
+
+def test_counting_and_standing_are_linear_steps():
+    x, step = drawn(0), np.eye(s.STATES)
+    step[s.CHARGE, s.OFFSET], step[s.CHARGE, s.DRAIN], step[s.SLOW, s.SLOW], step[s.FAST, s.FAST] = -2, -3, 0.5, 0.25
+    state, covariance = step @ x.state + 0.1 * s.unit(s.CHARGE), step @ x.covariance @ step.T
+    covariance[[s.CHARGE, s.SLOW, s.FAST], [s.CHARGE, s.SLOW, s.FAST]] += 0.01, 0.75, 0.9375
+    x.count(0.1, 2.0, 0.01, 0.5, 0.25)
+    x.stand(3.0)
+    assert x.state == pytest.approx(state)
+    assert x.covariance == pytest.approx(covariance, abs=1e-4)
+    assert (x.covariance == x.covariance.T).all()
+
+
+def test_a_held_update_leaves_the_curve_and_is_otherwise_the_same():
+    before, held, free, row = drawn(1), drawn(1), drawn(1), drawn(2).state
+    held.update(row, 1.0, 0.5, hold=True)
+    free.update(row, 1.0, 0.5)
+    gain = before.covariance @ row / (row @ before.covariance @ row + 0.5)
+    assert free.state == pytest.approx(before.state + gain)
+    assert (held.state[s.CURVE] == before.state[s.CURVE]).all()
+    assert (held.covariance[s.CURVE, s.CURVE] == before.covariance[s.CURVE, s.CURVE]).all()
+    assert (held.covariance[s.CHARGE] == free.covariance[s.CHARGE]).all()
+
+
+def test_merging_keeps_the_moments_and_packing_keeps_every_bit():
+    rivals, rows = Rivals(map(drawn, range(4))), np.eye(s.STATES)[:3]
+    before = rivals.moments(rows)
+    rivals.merge(rows, 2)
+    again = Rivals.unpacked(rivals.packed())
+    assert len(again) == 2
+    assert all(found == pytest.approx(expected) for found, expected in zip(again.moments(rows), before, strict=True))
+    assert all((a.covariance == b.covariance).all() for a, b in zip(again, rivals, strict=True))
+
+
+@pytest.mark.parametrize("capacity", [0.8, 1.1, 1.5])
+def test_the_ceiling_gives_the_moments_of_the_reweighted_gaussian(capacity):
+    grid = np.linspace(0, 2.5, 100_001)
+    weights = np.exp(-0.5 * ((grid - capacity) / 0.08) ** 2) * np.where(grid < CEILING, 1, CEILING_ODDS)
+    mean = np.average(grid, weights=weights)
+    means, covariance = weigh_nameplate(np.array([capacity, 0.0]), np.diag([0.08**2, 1e-4]), 0, 1, coverage=0.0)
+    assert means[0] == pytest.approx(mean, abs=1e-4)
+    assert covariance[0, 0] == pytest.approx(np.average((grid - mean) ** 2, weights=weights), rel=1e-2)
