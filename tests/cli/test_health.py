@@ -15,7 +15,7 @@ from bmsd.cli import health
 from bmsd.cli.health_screen import screen
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.life.tracker import Forecast, Health
-from bmsd.estimation.soc.filter import Wear
+from bmsd.estimation.soc.summary import Losses
 from bmsd.estimation.types import Sample
 from bmsd.io.config.settings import load_config
 from bmsd.io.results.health_report import health_report
@@ -80,7 +80,7 @@ def test_a_full_record_fits_one_screen(bmsd, estimator, battery):
     estimator.calendar.days[3, 3] = 40.0
     for pct in range(30, 100):
         estimator.capacity.coverage.add(pct / 100, 0.01)
-    estimator.filter.wear = Wear(0.06, 0.02, 0.04, 0.02)
+    estimator.filter.wear = Losses(0.06, 0.02, 0.04, 0.02)
     for n in range(1, 40):
         estimator.record.history.add(100.0 * n, 100.0 * n, 1 - n / 390, 0.02, 1.2)
     save(estimator, battery)

@@ -7,7 +7,7 @@ import pytest
 from bmsd.estimation.capacity.registry import methods
 from bmsd.estimation.capacity.tracker import CURVE, CapacityTracker, Verdict
 from bmsd.estimation.inputs import plausibility
-from bmsd.estimation.soc.filter import Wear
+from bmsd.estimation.soc.summary import Losses
 from bmsd.estimation.types import Status
 from bmsd.report import problems, workings
 from bmsd.report.document import report_page
@@ -107,7 +107,7 @@ def test_the_page_says_what_would_help(record):
 
 
 def test_wear_is_told_once_it_is_measured(cycled, monkeypatch):
-    monkeypatch.setattr(cycled.estimator.filter, "wear", Wear(0.06, 0.02, 0.04, 0.05))
+    monkeypatch.setattr(cycled.estimator.filter, "wear", Losses(0.06, 0.02, 0.04, 0.05))
     assert remarks(cycled)["Wear"] == "Lost lithium: 6 %, give or take 2."
 
 

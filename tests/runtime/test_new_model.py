@@ -51,7 +51,7 @@ def double_r0(model):
 def learned(battery):
     """(the state of a pack that has driven and been found at about 80 %, its last sample, its last estimate)"""
     estimator = Estimator(battery)
-    estimator.filter.expect_fade(0.12, 0.0)
+    estimator.filter.expect_fade(0.2, 0.0)
     for sample, _ in simulated_drive(battery, 300, 0.5):
         estimate = estimator.step(sample)
     estimator.capacity.verdicts["counting"] = Verdict("used", 3, estimate.soh_pct / 100, 0.05, 0.0)

@@ -79,9 +79,9 @@ TREND_SIGMA = 0.00039
 # What grows for each capacity lost, which is most of what shallow cycles show of wear.
 SERIES_PER_FADE = 0.13
 SLOW_PER_FADE = 0.093
-DEEP_PER_FADE = 0.13
-LFP_GROWTH = 0.6
 DIFFUSION_PER_FADE = 0.056
+DEEP_PER_FADE = 0.13
+LFP_GROWTH = 0.6  # times those
 # Random walks, as sigmas after one cycle.
 FADE_WALK = 0.0036
 LITHIUM_WALK = 0.0017
@@ -142,7 +142,7 @@ class Prior:
 
     def _covariance(self, spread: Spread) -> Floats:
         size = spread.material * (self._material + s.unit(s.NAMEPLATE))
-        covariance = self._curve(0.0, spread.lithium, spread.fade, spread.shape) + np.outer(size, size)
+        covariance: Floats = self._curve(0.0, spread.lithium, spread.fade, spread.shape) + np.outer(size, size)
         covariance += spread.polarisation**2 * self._polarisation()
         covariance[s.CURVE, s.CURVE] += self._span**2 * _library_covariance(self._model.circuit, self._lfp)
         sigmas = {s.OFFSET: OFFSET_SIGMA_RATE, s.SLOW: 1.0, s.FAST: 1.0, s.VOLTAGE_GAIN: spread.voltage_gain}

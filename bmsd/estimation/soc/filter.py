@@ -5,20 +5,19 @@ sensor is faulty, that the count has been lost, and that a trained model's cell 
 capacities.
 """
 
-from math import exp, hypot, isclose, log, nan, sqrt
-from typing import NamedTuple
+from math import exp, hypot, isclose, log, nan
 
 import numpy as np
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.cell import states as s
-from bmsd.estimation.cell.curve import Curve, charge_row
+from bmsd.estimation.cell.curve import charge_row
 from bmsd.estimation.cell.ends import Ends
 from bmsd.estimation.cell.history import History
 from bmsd.estimation.cell.load import Load
-from bmsd.estimation.cell.prior import FAULTY_OFFSET_RATE, Prior
+from bmsd.estimation.cell.prior import Prior
 from bmsd.estimation.cell.voltage import VoltageModel
-from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, STANDING_RATE, STANDING_S, UNKNOWN_GAP_S
+from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, UNKNOWN_GAP_S
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S
 from bmsd.estimation.numeric import clamp
@@ -28,13 +27,23 @@ from bmsd.estimation.soc.anchors import Anchor
 from bmsd.estimation.soc.correction import correct
 from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, Gaps, forget_load, lose_count
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
-from bmsd.estimation.soc.nameplate import weigh_nameplate
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
+from bmsd.estimation.soc.sensor_zero import SensorZero
+from bmsd.estimation.soc.summary import (
+    CAPACITY,
+    DEPTH,
+    NAMEPLATE,
+    NO_IDEA_SIGMA,
+    Summary,
+    losses,
+    summarise,
+    summary_rows,
+)
 from bmsd.estimation.stored import Stored, keys
 
 # Tuned in the proving ground.
-COUNT_GAIN_NOISE = 5.7e-06  # variance for each capacity counted
+COUNT_GAIN_NOISE = 5.7e-6  # variance for each capacity counted
 # The passing errors fade over this much charge and this much time.
 SLOW_SOC = 0.064
 LFP_SLOW_SOC = 0.096
@@ -45,49 +54,19 @@ EVIDENCE = 0.52
 EVIDENCE_S = 69.0
 LATE_EVIDENCE = 0.11
 RELEARN = 0.43  # of the prior, after a full or an empty that was far from where it was expected
-EMPTY_GAIN = 0.15
-# The published sigmas, over the filter's own.
-SOC_SIGMA_GAIN = 1.4
-DEPTH_IN_SOC_SIGMA = 0.17
-CAPACITY_SIGMA_GAIN = 1.2
-CAPACITY_SIGMA_FLOOR = 0.0094
+EMPTY_GAIN = 0.15  # of an empty's sigma, since the cut-off is what defines capacity
 
 COUNT_NOISE = 2e-10  # variance a second
-STANDING_SIGMA_RATE = 0.003
-# A small current that never changes may be the sensor's zero. On LFP only a very small one is worth the risk.
-FAULTY_ODDS, MOST_FAULTY_RATE, LFP_MOST_FAULTY_RATE, FAULTY_FOR_H = 0.1, 0.12, 0.01, 2.0
+# A voltage that stays far out for this long brings a rival that has lost the count, and then a pause of several times
+# as long. Such contradictions are forgotten over this much charge.
 SURPRISE_S, SURPRISE_PAUSES, LOST_ODDS, CONTRADICTION_MEMORY = 120.0, 5.0, 0.01, 0.5
-ANCHOR_SIGMAS, FAR_VARIANCE = 3.0, 1e-3
+ANCHOR_SIGMAS, FAR_VARIANCE = 3.0, 1e-3  # an anchor further out than this proves the filter wrong, wholly so at that
 SETTLED_S, CROWDED_S = 300.0, 30.0  # after rivals part: between looks for some to merge, and until the excess must
 # A steady current and voltage are no news until this much charge has moved, within these times.
 STEADY_RATE, STEADY_V, STEADY_CHARGE, STEADY_S = 0.03, 0.015, 0.01, (60.0, 300.0)
-WEAR_STEP_CYCLES, DAYS_A_CYCLE = 0.05, 20.0
+WEAR_STEP_CYCLES, DAYS_A_CYCLE = 0.05, 20.0  # wear is applied in steps, and this many days wear like one cycle
+# A pack that is calm this far above full has been charged higher than the model's cell.
 CALM_RATE, ABOVE_FULL_SOC, HIGHEST_FULL_SOC = 0.06, 0.01, 1.2
-CAPACITIES, NO_IDEA_SIGMA = (0.1, 5.0), 0.3
-DEPTH, CAPACITY, OFFSET, NAMEPLATE = range(4)  # the rows of the state that are summarised
-OFFSET_HOURS = 10.0  # rivals differ in offset by as much as it would count in this time
-
-
-class Summary(NamedTuple):
-    """What the rivals say together, as of the last correction. Sigmas are absolute."""
-
-    depth: float = 0.5
-    """The charge drawn since full."""
-    soc_sigma: float = NO_IDEA_SIGMA
-    capacity: float = 1.0
-    capacity_sigma: float = nan
-    offset_rate: float = 0.0
-    model_soc: float = 0.5
-    """Where the pack is on the model's own OCV curve."""
-
-
-class Wear(NamedTuple):
-    """What the curve has lost against a new cell of the nameplate's size, with the sigma of each."""
-
-    lithium: float = nan
-    lithium_sigma: float = nan
-    material: float = nan
-    material_sigma: float = nan
 
 
 class PackFilter(Stored):
@@ -107,8 +86,7 @@ class PackFilter(Stored):
         counted="_counted",
         cycles="_cycles",
         parted_s="_parted_s",
-        steady="_steady",
-        zeroed="_zeroed",
+        zero="_zero",
         surprised_s="_surprised_s",
         contradictions="contradictions",
         load="_load",
@@ -121,16 +99,15 @@ class PackFilter(Stored):
         self._ends = Ends(battery, self._voltage)
         self._prior = Prior(model, self._ends.span)
         self._ageing, self._gaps, self._network = Ageing(self._prior), Gaps(), network.NetworkCorrection()
-        # A generic model cannot know how high this pack is charged, unless the config says. LFP has nothing above full.
         self._generic = model.nominal_ah is None
+        # A generic model cannot know how high this pack is charged, unless the config says. LFP has nothing above full.
         self._learns_full = self._generic and battery.full_v is None and not self._lfp
         self._owner = self._mark = float(circuit.ocv_v.sum() + circuit.terms_v.sum())
-        self._started = self._zeroed = False
+        self._zero, self._started = SensorZero(self._lfp), False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
         self.coverage = 0.0
         """The fraction of the range that has been seen more than once, which its owner keeps up to date."""
         self._counted = [0.0, 0.0, 0.0, 0.0]  # since the last correction: seconds, hours of offset, charge, variance
-        self._steady = [0.0, 0.0]  # seconds, C-rate
         self._load, self._cell_v = Load.discharge(0.0, nan), nan
         self.summary, self.full_soc, self._rows = Summary(), 1.0, np.zeros((4, s.STATES))
         self._start_rivals()
@@ -168,10 +145,8 @@ class PackFilter(Stored):
             depth, capacity = self._rows[DEPTH], self._rows[CAPACITY]
             if capacity_seen:
                 x.log_weight += x.update(capacity, before.capacity - capacity.dot(x.state), before.capacity_sigma**2)
-                for _ in range(2):  # the end of the test moves a little with the state
-                    self._ageing.fade(
-                        x, (capacity.dot(x.state) - before.capacity) / -capacity.dot(self._prior.fade), 0.0
-                    )
+                short = before.capacity - capacity.dot(x.state)
+                self._ageing.fade(x, short / capacity.dot(self._prior.fade), 0.0)
             x.state[s.OFFSET] = before.offset_rate
             x.widen(s.OFFSET, before.offset_rate**2)
             x.reset(s.CHARGE, [0.0], (before.soc_sigma * before.capacity) ** 2)
@@ -191,7 +166,7 @@ class PackFilter(Stored):
 
     def gap(self, seconds: float) -> None:
         self._gap_s += seconds if seconds <= LONGEST_GAP_S else UNKNOWN_GAP_S
-        self._steady = [0.0, 0.0]
+        self._zero.gap()
         self._network.gap(seconds)
 
     def was_off(self, seconds: float) -> None:
@@ -214,9 +189,15 @@ class PackFilter(Stored):
 
     def correct(self, block: Block, history: History, reading: Reading | None) -> None:
         """By the block's voltage, or by a network's `reading` of it."""
-        self._watch_zero(block)
+        if self._zero.add(block):
+            self.coast()
+            if self._zero.weigh(self._rivals, self.summary.offset_rate):
+                self._parted_s = 0.0
         if self._gap_s or not self._started:
             self._cross_gap(block)
+        elif history.known[-1] < self._load.per_offset[-1]:  # the history began anew, after a time with no voltage
+            for x in self._rivals:
+                forget_load(x, block)
         elif not (reading or self._is_news(block)):
             return
         seconds, load = self._counted[0], Load.of(block, history)
@@ -268,13 +249,7 @@ class PackFilter(Stored):
 
     def _find_ends(self) -> None:
         self.empty_soc, rows = self._ends.rows(self._rivals[0].state, self.full_soc)
-        self._rows = np.vstack([rows, OFFSET_HOURS * s.unit(s.OFFSET), s.unit(s.NAMEPLATE)])
-        means, covariance = self._rivals.moments(np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]))
-        (lithium, material), (lithium_sigma, material_sigma) = (
-            means.tolist(),
-            np.sqrt(abs(covariance.diagonal())).tolist(),
-        )
-        self.wear = Wear(lithium, CAPACITY_SIGMA_GAIN * lithium_sigma, material, CAPACITY_SIGMA_GAIN * material_sigma)
+        self._rows, self.wear = summary_rows(rows), losses(self._rivals)
 
     def _is_news(self, block: Block) -> bool:
         changed = abs(block.paired_rate - self._load.terms[1]) + block.spread_rate > STEADY_RATE
@@ -287,7 +262,7 @@ class PackFilter(Stored):
         slow, fast = keep * exp(-abs(charge) / slow_soc - seconds / SLOW_S), keep * exp(-seconds / fast_s)
         for x in self._rivals:
             x.count(charge, hours, variance, slow, fast)
-            if self._steady[0] >= STANDING_S and abs(self._steady[1]) <= STANDING_RATE:
+            if self._zero.standing:
                 x.stand(seconds / DAY_S)
         if self._cycles > WEAR_STEP_CYCLES:
             for x in self._rivals:
@@ -307,31 +282,6 @@ class PackFilter(Stored):
             self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS)
             self._cycles += gap_s / DAY_S / DAYS_A_CYCLE
             self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
-            self._parted_s = 0.0
-
-    def _watch_zero(self, block: Block) -> None:
-        """A current that stays the same for long, and is small enough, is what the sensor reads at rest."""
-        before_s, rate = self._steady
-        if abs(block.c_rate - rate) > STANDING_RATE + block.spread_rate / 2.0:
-            before_s = 0.0
-        seconds = before_s + block.seconds
-        rate += (block.c_rate - rate) * (block.seconds / seconds if seconds else 1.0)
-        self._steady = [seconds, rate]
-        if not before_s < STANDING_S <= seconds:
-            return
-        if abs(rate - self.summary.offset_rate) <= STANDING_RATE or abs(rate) <= STANDING_RATE:
-            self._zeroed = self._zeroed or abs(rate) <= STANDING_RATE
-            for x in self._rivals:
-                x.log_weight += x.update(s.unit(s.OFFSET), rate - x.state[s.OFFSET], STANDING_SIGMA_RATE**2)
-                keep_possible(x)
-        elif not self._zeroed and abs(rate) < (LFP_MOST_FAULTY_RATE if self._lfp else MOST_FAULTY_RATE):
-            self.coast()
-            faulty = self._rivals[0].branch(FAULTY_ODDS)
-            faulty.widen(s.OFFSET, FAULTY_OFFSET_RATE**2)
-            faulty.widen(s.CHARGE, (rate * FAULTY_FOR_H) ** 2)
-            faulty.update(s.unit(s.OFFSET), rate - faulty.state[s.OFFSET], STANDING_SIGMA_RATE**2)
-            keep_possible(faulty)
-            self._rivals.append(faulty)
             self._parted_s = 0.0
 
     def _watch_surprise(self, surprising: bool, seconds: float, wait_s: float, block: Block) -> None:
@@ -357,24 +307,6 @@ class PackFilter(Stored):
         # A faulty sensor or a worn cell may show late to a network, and those rivals are made only at the start.
         self._rivals.rank(drop=not self._network.in_use)
         self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
-        means, covariance = self._rivals.moments(self._rows)
-        if self._generic:
-            means, covariance = weigh_nameplate(means, covariance, CAPACITY, NAMEPLATE, self.coverage)
-        depth, capacity, offset, _ = means.tolist()
-        (of_depth, of_both), (_, of_capacity) = covariance[:OFFSET, :OFFSET].tolist()
-        capacity = clamp(capacity, *CAPACITIES)
-        used = clamp(depth / capacity, 0.0, 1.0)
-        of_soc = abs(of_depth - 2.0 * used * of_both + used * used * of_capacity) / capacity**2
-        if self._network.in_use:
-            soc_sigma = self._network.sigma_gain * sqrt(of_soc)
-        else:
-            soc_sigma = SOC_SIGMA_GAIN * sqrt(of_soc + DEPTH_IN_SOC_SIGMA**2 * abs(of_depth))
-        curve = Curve(self._rivals[0].state)
-        self.summary = Summary(
-            depth,
-            soc_sigma,
-            capacity,
-            hypot(CAPACITY_SIGMA_GAIN * sqrt(abs(of_capacity)), CAPACITY_SIGMA_FLOOR),
-            offset / OFFSET_HOURS,
-            curve.soc(self._rivals[0].state.item(s.CHARGE)),
-        )
+        coverage = self.coverage if self._generic else None
+        gain = self._network.sigma_gain if self._network.in_use else None
+        self.summary = summarise(self._rivals, self._rows, coverage, gain)

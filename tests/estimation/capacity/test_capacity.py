@@ -146,7 +146,7 @@ def test_a_sensor_offset_is_not_taken_for_capacity(bench):
 
 @pytest.mark.parametrize("ratio", [1.0, 1.6, 2.4])
 def test_grown_resistance_takes_what_a_reference_test_would_lose(bench, shipped, ratio):
-    model = shipped("nasa_rw")
+    model = replace(shipped("nasa_rw"), networks={}, drive=None)  # they know the real cell, and not its circuit
     test, span = model.reference, model.reference.capacity_share
     ends = []
     for resistance_ratio in (1.0, ratio):

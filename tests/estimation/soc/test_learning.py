@@ -152,7 +152,7 @@ def test_a_damaged_filter_is_refused(shipped):
     battery = Battery(shipped("nmc"), 1, 1.0)
     state = Estimator(battery).snapshot()
     state["filter"]["rivals"] = state["filter"]["rivals"][:-16]
-    with pytest.raises(ValueError, match="reshape"):
+    with pytest.raises(ValueError, match="size"):
         Estimator.restored(battery, state, same_clock=True)
 
 

@@ -40,9 +40,12 @@ def test_works_at_any_sample_period(bench, period_s, seconds):
 @pytest.mark.parametrize("name", ["lg_hg2", "nmc"])
 @pytest.mark.parametrize("unseen_rate", [-0.3, 0.3])
 def test_a_gap_widens_sigma_and_the_estimate_finds_itself_again(bench, name, unseen_rate):
-    rig = bench(name, 1.0)  # from full, or a generic model's sigma would be wide before the gap too
-    rig.hold(0.0, 60)
-    before = rig.drive(2400)
+    rig = bench(name, 0.75)
+    if not rig.model.networks:  # until it has seen its curve, that is most of a generic model's sigma
+        rig = bench(name, 1.0)
+        for c_rate in (0.0, -0.95, 0.0, 0.7):
+            rig.hold(c_rate, 3600, 30.0)
+    before = rig.drive(1200)
     rig.unseen(unseen_rate, 3600)
     after = rig.drive(600)
     assert after.soc_sigma_pct[0] > 1.2 * before.soc_sigma_pct[-1]

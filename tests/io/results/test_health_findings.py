@@ -7,7 +7,7 @@ import pytest
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.soc.filter import Wear
+from bmsd.estimation.soc.summary import Losses
 from bmsd.io.models.store import load_model
 from bmsd.io.results.health_findings import Health, findings
 from bmsd.io.results.health_words import advice_with_reason, growth_text, health_sentences, health_text, losses_text
@@ -65,10 +65,10 @@ def test_a_measured_pack_that_has_shown_its_whole_range_is_asked_for_nothing(est
 @pytest.mark.parametrize(
     ("wear", "health", "words"),
     [
-        (Wear(0.08, 0.02, 0.1, 0.04), MEASURED, "lost lithium: 8 %, give or take 2"),
-        (Wear(0.08, 0.04, -0.01, 0.002), MEASURED, "lost active material or a high nameplate: 0 %, give or take 1"),
-        (Wear(0.08, 0.02, 0.1, 0.02), ASSUMED, ""),
-        (Wear(), MEASURED, ""),
+        (Losses(0.08, 0.02, 0.1, 0.04), MEASURED, "lost lithium: 8 %, give or take 2"),
+        (Losses(0.08, 0.04, -0.01, 0.002), MEASURED, "lost active material or a high nameplate: 0 %, give or take 1"),
+        (Losses(0.08, 0.02, 0.1, 0.02), ASSUMED, ""),
+        (Losses(), MEASURED, ""),
     ],
 )
 def test_a_loss_is_told_only_where_it_can_be(estimator, wear, health, words):

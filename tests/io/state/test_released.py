@@ -115,7 +115,7 @@ def test_soc_capacity_and_offset_carry_on_from_format_1(case):
 
 def test_a_key_that_nothing_reads_is_noticed(monkeypatch):
     monkeypatch.setattr(Record, "STORED", keys(**{key: x for key, x in Record.STORED.items() if key != "out_cs"}))
-    assert lost(*opened(FIXTURES / "state_v1/life")) == [".estimator.record.out_cs"]
+    assert lost(*opened(FIXTURES / "state_v2/life")) == [".estimator.record.out_cs"]
 
 
 def test_the_fixtures_of_the_present_format_hold_every_key():
