@@ -1,6 +1,6 @@
 """Units and thresholds that several parts of the estimator must agree on.
 
-In names, `_rate` is degrees Celsius, `_rate` is C-rate, `_rate_s` is C-rate times seconds and `_per_c` is for each 1C.
+In names, `_c` is degrees Celsius, `_rate` is C-rate, `_rate_s` is C-rate times seconds and `_per_c` is for each 1C.
 """
 
 DAY_S = 86400.0

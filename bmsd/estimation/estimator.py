@@ -290,6 +290,8 @@ class Estimator(Stored):
         reading, circuit, point = self._reader.read(
             view, block, offset_rate, self._wear, max(pack_filter.empty_soc, 0.0)
         )
+        if self._anchors.charge_finished(block, offset_rate):
+            pack_filter.charge_finished()
         pack_filter.correct(block, view.history, reading)
         if anchor := self._anchors.add(block, pack_filter.summary.offset_rate, view.history.c_rate[1]):
             pack_filter.anchor(anchor)

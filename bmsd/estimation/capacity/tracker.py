@@ -20,9 +20,9 @@ NO_READING = (nan, nan, nan, nan)
 POSSIBLE_SOHS = (0.15, 2.5)
 SIGMA_PER_FADE = 0.06  # the methods lean on the new cell's curves, and no number of readings removes that
 # Until this much of the range has been seen, the curve's capacity is partly its prior, however sure that is.
-FULL_COVERAGE, UNSEEN_SIGMA = 0.6, 0.1
+FULL_COVERAGE, UNSEEN_SIGMA = 0.6, 0.15
 SIGMA_PER_UNSEEN_FADE = 0.35  # fade since the last deep discharge is inferred, and cells differ in how it shows
-MEASURED_SIGMA = 0.05
+SEEN_LOW_SIGMA, MEASURED_SIGMA = 0.035, 0.05
 LEAST_TRAVEL = 0.2  # of a half-cycle, to count as a reading of the curve
 CURVE = "counting"  # the name under which the curve's capacity stands among the methods
 
@@ -123,7 +123,8 @@ class CapacityTracker(Stored):
     def add(self, seen: Observation, soc: float) -> None:
         block = seen.block
         self._days += block.seconds / DAY_S
-        if soc < LOW_SOC:
+        # SOC alone would not do: a fade that is overestimated makes a shallow cycle look deep.
+        if soc < LOW_SOC and self._curve[1] < SEEN_LOW_SIGMA:
             self._soh_at_low = self._curve[0]
         if not seen.resting:
             self.coverage.add(soc, abs(block.c_rate) * block.seconds / 3600.0 / self.soh)
@@ -166,10 +167,11 @@ class CapacityTracker(Stored):
 
     def _weigh_curve(self) -> None:
         (soh, sigma), shown = self._curve, self._shown
+        unseen_sigma = UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE)
         if self._soh_at_low == self._soh_at_low:
             sigma = hypot(sigma, SIGMA_PER_UNSEEN_FADE * (self._soh_at_low / soh - 1.0))
-        if not self.verdicts[CURVE].readings:
-            sigma = max(sigma, UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE))
+        if self._soh_at_low != self._soh_at_low or not self.verdicts[CURVE].readings:
+            sigma = max(sigma, unseen_sigma)
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
             methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))

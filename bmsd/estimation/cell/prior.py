@@ -141,8 +141,8 @@ class Prior:
         return walk
 
     def _covariance(self, spread: Spread) -> Floats:
-        size = spread.material * (self._material + s.unit(s.NAMEPLATE))
-        covariance: Floats = self._curve(0.0, spread.lithium, spread.fade, spread.shape) + np.outer(size, size)
+        material = spread.material * (self._material + s.unit(s.NAMEPLATE))
+        covariance: Floats = self._curve(0.0, spread.lithium, spread.fade, spread.shape) + np.outer(material, material)
         covariance += spread.polarisation**2 * self._polarisation()
         covariance[s.CURVE, s.CURVE] += self._span**2 * _library_covariance(self._model.circuit, self._lfp)
         sigmas = {s.OFFSET: OFFSET_SIGMA_RATE, s.SLOW: 1.0, s.FAST: 1.0, s.VOLTAGE_GAIN: spread.voltage_gain}

@@ -10,9 +10,10 @@ from bmsd.estimation.inputs.blocks import EXCHANGE_RATE
 from bmsd.estimation.model import CellModel
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.power.pulse_power import CellState
-from bmsd.estimation.soc.anchors import FULL_MARGIN_V, FULL_TAPER_RATE
+from bmsd.estimation.soc.anchors import FULL_TAPER_RATE
 
 _MIDPOINTS = (np.arange(16) + 0.5) / 16
+HELD_WITHIN_V = 0.015  # of its limit, a charger is holding the voltage
 PEAK_GAIN = 2.5  # an unsteady load meets the limit in its peaks. Tuned on the training drives
 
 
@@ -41,7 +42,7 @@ def discharge(model: CellModel, cell: CellState, load_rate: tuple[float, float],
 def time_to_full_s(model: CellModel, cell: CellState, c_rate: float, full_soc: float, margin_v: float) -> float:
     """At this current until the highest cell meets its limit, then at that voltage until the current has tapered."""
     limit_v, left = model.max_v - margin_v, max(full_soc - cell.soc, 0.0)
-    held = cell.cell_v >= limit_v - FULL_MARGIN_V
+    held = cell.cell_v >= limit_v - HELD_WITHIN_V
     if c_rate <= FULL_TAPER_RATE:
         return 0.0 if held else 3600 * cell.span * left / c_rate
     rising_v = np.maximum.accumulate(_curve_v(model, cell, c_rate, c_rate))

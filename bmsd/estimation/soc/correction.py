@@ -14,8 +14,6 @@ OUTLIER_SIGMAS = 1.2
 CHORD_SIGMAS = 0.79  # the curve's slope is taken this far either way, and over LEAST_CHORD of charge at the least
 LEAST_CHORD = 0.01
 STRAIGHT_SIGMAS = 0.24  # of the voltage's error, by which the curve may bend within that chord
-LOST_SIGMA = 0.1
-FOUND_SIGMA = 0.094
 SURPRISE_V, SURPRISE_SIGMAS = 0.05, 3.0  # together, further than any cell is from its model for long
 _GRID = np.linspace(-5.0, 5.0, 61)
 
@@ -29,14 +27,13 @@ def correct(x: Hypothesis, model: VoltageModel, load: Load, cell_v: float) -> Ve
     load = load._replace(mean_rate=x.moved * load.mean_rate)  # after a gap in which the pack stood, it was zero
     near = model.predict(x.state, load)
     sigma = sqrt(x.variance(near.surface_row))
-    x.lost = sigma > (FOUND_SIGMA if x.lost else LOST_SIGMA)
     reach = max(CHORD_SIGMAS * sigma, LEAST_CHORD)
     below_v, here_v, above_v = near.at(near.surface - reach), near.at(near.surface), near.at(near.surface + reach)
     surprising = abs(cell_v - here_v + near.passing_v) > SURPRISE_V + SURPRISE_SIGMAS * near.sigma_v
     if reach == LEAST_CHORD or abs(above_v + below_v - 2.0 * here_v) < 2.0 * STRAIGHT_SIGMAS * near.sigma_v:
         row = near.row_v + (above_v - below_v) / (2.0 * reach) * near.surface_row
         noise = (WHITE_SIGMAS * near.sigma_v) ** 2
-        return Verdict(x.update(row, cell_v - here_v, noise, OUTLIER_SIGMAS, hold=x.lost), surprising)
+        return Verdict(x.update(row, cell_v - here_v, noise, OUTLIER_SIGMAS), surprising)
 
     # A chord would mislead, as after a boot or at the end of a plateau. The first pass finds where to linearise.
     rough = _Quadrature(x, near, cell_v, 0.0, sigma)

@@ -5,7 +5,7 @@ sensor is faulty, that the count has been lost, and that a trained model's cell 
 capacities.
 """
 
-from math import exp, hypot, isclose, log, nan
+from math import exp, hypot, inf, isclose, log, nan
 
 import numpy as np
 
@@ -37,6 +37,7 @@ from bmsd.estimation.soc.summary import (
     NO_IDEA_SIGMA,
     Summary,
     losses,
+    own_variance,
     summarise,
     summary_rows,
 )
@@ -54,7 +55,6 @@ EVIDENCE = 0.52
 EVIDENCE_S = 69.0
 LATE_EVIDENCE = 0.11
 RELEARN = 0.43  # of the prior, after a full or an empty that was far from where it was expected
-EMPTY_GAIN = 0.15  # of an empty's sigma, since the cut-off is what defines capacity
 
 COUNT_NOISE = 2e-10  # variance a second
 # A voltage that stays far out for this long brings a rival that has lost the count, and then a pause of several times
@@ -64,6 +64,8 @@ ANCHOR_SIGMAS, FAR_VARIANCE = 3.0, 1e-3  # an anchor further out than this prove
 SETTLED_S, CROWDED_S = 300.0, 30.0  # after rivals part: between looks for some to merge, and until the excess must
 # A steady current and voltage are no news until this much charge has moved, within these times.
 STEADY_RATE, STEADY_V, STEADY_CHARGE, STEADY_S = 0.03, 0.015, 0.01, (60.0, 300.0)
+MOST_SHORT_SOC, SHORT_MEMORY = 0.08, 0.4  # how far below full a charger may end, and how far full follows each time
+KNOWN_SIGMA, GROWTH_SIGMAS = 0.03, 3.0
 WEAR_STEP_CYCLES, DAYS_A_CYCLE = 0.05, 20.0  # wear is applied in steps, and this many days wear like one cycle
 # A pack that is calm this far above full has been charged higher than the model's cell.
 CALM_RATE, ABOVE_FULL_SOC, HIGHEST_FULL_SOC = 0.06, 0.01, 1.2
@@ -73,6 +75,8 @@ class PackFilter(Stored):
     STORED = keys(
         rivals="_packed",
         owner="_owner",
+        limits="_stored_limits",
+        most_capacity="_most_capacity",
         summary="summary",
         wear="wear",
         empty_soc="empty_soc",
@@ -103,6 +107,8 @@ class PackFilter(Stored):
         # A generic model cannot know how high this pack is charged, unless the config says. LFP has nothing above full.
         self._learns_full = self._generic and battery.full_v is None and not self._lfp
         self._owner = self._mark = float(circuit.ocv_v.sum() + circuit.terms_v.sum())
+        self._limits = self._stored_limits = (battery.cell.min_v, battery.cell.max_v, battery.cell.reference.c_rate)
+        self._most_capacity = inf
         self._zero, self._started = SensorZero(self._lfp), False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
         self.coverage = 0.0
@@ -134,23 +140,27 @@ class PackFilter(Stored):
     def restored(self, capacity_seen: bool) -> None:
         """A curve means nothing under another model. SOC, the offset and a capacity that was seen carry over."""
         if self._rivals and isclose(self._owner, self._mark):  # processors round it differently
-            if not self._learns_full and self.full_soc != self._ends.full_soc:
-                self.full_soc = self._ends.full_soc
+            if self._stored_limits != self._limits:
+                self._stored_limits, self.full_soc, self._most_capacity = self._limits, self._ends.full_soc, inf
                 self._find_ends()
+                self._summarise()
             return
         before, self._owner = self.summary._replace(depth=self.depth), self._mark
-        self._counted = [0.0, 0.0, 0.0, 0.0]
+        self._counted, self._stored_limits, self._most_capacity = [0.0, 0.0, 0.0, 0.0], self._limits, inf
         self._start_rivals()
         for x in self._rivals if self._started else ():
             depth, capacity = self._rows[DEPTH], self._rows[CAPACITY]
             if capacity_seen:
-                x.log_weight += x.update(capacity, before.capacity - capacity.dot(x.state), before.capacity_sigma**2)
+                x.log_weight += x.update(
+                    capacity, before.capacity - capacity.dot(x.state), own_variance(before.capacity_sigma)
+                )
                 short = before.capacity - capacity.dot(x.state)
                 self._ageing.fade(x, short / capacity.dot(self._prior.fade), 0.0)
             x.state[s.OFFSET] = before.offset_rate
             x.widen(s.OFFSET, before.offset_rate**2)
             x.reset(s.CHARGE, [0.0], (before.soc_sigma * before.capacity) ** 2)
             x.state[s.CHARGE] = depth.dot(x.state) - before.depth / before.capacity * capacity.dot(x.state)
+        self._find_ends()
         self._summarise()
 
     def count(self, seconds: float, rate_s: float, variance: float = 0.0) -> None:
@@ -171,8 +181,12 @@ class PackFilter(Stored):
 
     def was_off(self, seconds: float) -> None:
         """The true length of a gap, which may be learned long after it."""
+        days = min(seconds / DAY_S, MOST_DRAINED_DAYS)
         for x in self._rivals:
-            x.stand(min(seconds / DAY_S, MOST_DRAINED_DAYS))
+            if self._gap_s:
+                x.stand(days)
+            else:  # the voltage may have found the drain already
+                x.widen(s.CHARGE, (1.0 - x.moved) * days**2 * (x.state[s.DRAIN] ** 2 + x.variance(s.unit(s.DRAIN))))
         self._cycles += min(seconds, LONGEST_GAP_S) / DAY_S / DAYS_A_CYCLE
         self.coast()
 
@@ -222,10 +236,8 @@ class PackFilter(Stored):
         """A true full or empty: it outranks the count and the curve, however sure they were."""
         self._advance(SLOW_SOC, FAST_S)
         self._find_ends()
-        if anchor.full:
-            row, noise = charge_row(self._ends.full_soc) - s.unit(s.CHARGE), anchor.sigma**2
-        else:
-            row, noise = self._rows[CAPACITY] - self._rows[DEPTH], (EMPTY_GAIN * anchor.sigma) ** 2
+        from_full = charge_row(self._ends.full_soc) - s.unit(s.CHARGE)
+        row, noise = from_full if anchor.full else self._rows[CAPACITY] - self._rows[DEPTH], anchor.sigma**2
         for x in self._rivals:
             innovation, variance = anchor.short - float(row.dot(x.state)), x.variance(row) + noise
             x.log_weight += log_likelihood(innovation**2 / variance, variance)
@@ -238,6 +250,14 @@ class PackFilter(Stored):
             self.full_soc = self._ends.full_soc + max(-anchor.short, 0.0)
             self._find_ends()
         self._summarise()
+
+    def charge_finished(self) -> None:
+        """Some chargers stop before the current has died away. Where they keep doing so is this pack's full."""
+        short = self.full_soc - self.summary.model_soc
+        if self._learns_full and 0.0 < short < MOST_SHORT_SOC:
+            self.full_soc -= SHORT_MEMORY * short
+            self._find_ends()
+            self._summarise()
 
     def _start_rivals(self) -> None:
         self._rivals = Rivals(
@@ -268,6 +288,7 @@ class PackFilter(Stored):
             for x in self._rivals:
                 self._ageing.wear(x, self._cycles)
             self._cycles = 0.0
+            self._watch_growth()
             self._find_ends()
 
     def _cross_gap(self, block: Block) -> None:
@@ -294,6 +315,16 @@ class PackFilter(Stored):
             self._rivals.append(lost)
             self._surprised_s, self._parted_s = -SURPRISE_PAUSES * wait_s, 0.0
             self.contradictions += wait_s / SURPRISE_S
+
+    def _watch_growth(self) -> None:
+        """Wear gives little back. A capacity that rises past what it was known to be is another pack's."""
+        capacity, sigma = self.summary.capacity, self.summary.capacity_sigma
+        if capacity > self._most_capacity:
+            for x in self._rivals:
+                self._ageing.unlearn(x, 1.0)
+            self._most_capacity = inf
+        elif sigma < KNOWN_SIGMA:
+            self._most_capacity = min(self._most_capacity, capacity + GROWTH_SIGMAS * sigma)
 
     def _watch_full(self, block: Block) -> None:
         soc = self.summary.model_soc

@@ -23,12 +23,10 @@ class Hypothesis:
     log_weight: float = 0.0
     moved: float = 1.0
     """The probability, within it, that the pack was used in the last gap."""
-    lost: bool = False
-    """It does not know where on the curve the pack is, so the voltage may not teach it the curve."""
 
     def branch(self, odds: float) -> "Hypothesis":
         log_weight = self.log_weight + log(odds)
-        return Hypothesis(self.state.copy(), self.covariance.copy(), log_weight, self.moved, self.lost)
+        return Hypothesis(self.state.copy(), self.covariance.copy(), log_weight, self.moved)
 
     def absorb(self, other: "Hypothesis") -> None:
         """Becomes the one Gaussian that has the mean and the covariance of both."""
@@ -78,23 +76,17 @@ class Hypothesis:
         row[s.CHARGE] += DRAIN_WOBBLE**2 * days - days * row[s.DRAIN]
         self.covariance[s.CHARGE] = self.covariance[:, s.CHARGE] = row
 
-    def update(
-        self, row: Floats, innovation: float, noise: float, most_sigmas: float = inf, hold: bool = False
-    ) -> float:
+    def update(self, row: Floats, innovation: float, noise: float, most_sigmas: float = inf) -> float:
         """Takes a reading that is `innovation` from what was expected, and returns the log of its likelihood.
 
-        One that is further off than `most_sigmas` counts for less. With `hold`, the curve and its wear stay as they
-        are, and only their uncertainty counts (Schmidt's filter).
+        One that is further off than `most_sigmas` counts for less.
         """
         spread = self.covariance.dot(row)
         variance = abs(float(spread.dot(row))) + noise
         scale = 1.0 / sqrt(max(variance, (innovation / most_sigmas) ** 2))
         spread *= scale
-        change = spread[:, None].dot(spread[None])
-        if hold:
-            change[s.WEAR.start :, s.WEAR.start :] = spread[s.WEAR.start :] = 0.0
         self.state += spread * (innovation * scale)
-        self.covariance -= change
+        self.covariance -= spread[:, None].dot(spread[None])
         return log_likelihood(innovation * innovation / variance, variance)
 
     def raise_to(self, row: Floats, least: float) -> None:

@@ -12,6 +12,7 @@ from bmsd.estimation.numeric import Floats, clamp
 CEILING = 1.07  # few packs hold more than this times their nameplate, which no Gaussian can say
 CEILING_ODDS = 0.04  # of a capacity above it, against the same one without this knowledge
 COVERAGES = (0.5, 0.7)  # between these fractions of the range, the nameplate gives way
+LEAST_ROOM = 0.2  # so that taking it out cannot multiply an error by more than five
 MOST_WITHDRAWN = 0.97  # of the information in its prior
 
 
@@ -23,7 +24,7 @@ def weigh_nameplate(
     if withdrawn:
         # The prior was a reading of zero. The same reading with a negative variance takes it out again.
         variance = covariance.item(nameplate, nameplate)
-        room = max(GENERIC.material**2 / (MOST_WITHDRAWN * withdrawn) - variance, 0.1 * variance)
+        room = max(GENERIC.material**2 / (MOST_WITHDRAWN * withdrawn) - variance, LEAST_ROOM * variance)
         spread = covariance[nameplate] / sqrt(room)
         means, covariance = means + spread * (means.item(nameplate) / sqrt(room)), covariance + spread[:, None] * spread
 

@@ -14,7 +14,7 @@ MOST_RIVALS = 4  # and twice as many just after a gap
 LEAST_WEIGHT = 1e-4
 MERGE_COST = 0.006  # two are merged when that blurs the answer by less than this much charge
 _LOWER = np.tril_indices(s.STATES)
-_PACKED = 3 + s.STATES + len(_LOWER[0])
+_PACKED = 2 + s.STATES + len(_LOWER[0])
 
 
 class Rivals(list[Hypothesis]):
@@ -51,14 +51,14 @@ class Rivals(list[Hypothesis]):
         while len(self) > (1 if alike else most):
             means = [rows.dot(x.state) for x in self]
             variances = [(rows.dot(x.covariance) * rows).sum(axis=1) for x in self]
-            cost, kept, merged = _cheapest_pair(self.weights(), means, variances)
+            cost, kept, merged = _most_alike(self.weights(), means, variances)
             if len(self) <= most and cost > MERGE_COST**2:
                 return
             self[kept].absorb(self.pop(merged))
 
     def packed(self) -> str:
         """As little-endian doubles in base64: a third of the size of JSON's numbers, and exact."""
-        parts = [np.r_[x.log_weight, x.moved, x.lost, x.state, x.covariance[_LOWER]] for x in self]
+        parts = [np.r_[x.log_weight, x.moved, x.state, x.covariance[_LOWER]] for x in self]
         return b64encode(np.array(parts, "<f8").tobytes()).decode()
 
     @classmethod
@@ -68,13 +68,13 @@ class Rivals(list[Hypothesis]):
         if not np.isfinite(table).all():
             raise ValueError("the filter's states are not numbers")
         for row in table:
-            (log_weight, moved, lost), covariance = row[:3].tolist(), np.zeros((s.STATES, s.STATES))
-            covariance[_LOWER] = covariance.T[_LOWER] = row[3 + s.STATES :]
-            rivals.append(Hypothesis(row[3 : 3 + s.STATES].astype(float), covariance, log_weight, moved, bool(lost)))
+            (log_weight, moved), covariance = row[:2].tolist(), np.zeros((s.STATES, s.STATES))
+            covariance[_LOWER] = covariance.T[_LOWER] = row[2 + s.STATES :]
+            rivals.append(Hypothesis(row[2 : 2 + s.STATES].astype(float), covariance, log_weight, moved))
         return rivals
 
 
-def _cheapest_pair(weights: list[float], means: list[Floats], variances: list[Floats]) -> tuple[float, int, int]:
+def _most_alike(weights: list[float], means: list[Floats], variances: list[Floats]) -> tuple[float, int, int]:
     figures = [np.column_stack(pair).tolist() for pair in zip(means, variances, strict=True)]
 
     def cost(a: int, b: int) -> float:

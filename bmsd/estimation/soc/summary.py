@@ -68,6 +68,11 @@ def summarise(rivals: Rivals, rows: Floats, coverage: float | None, network_gain
     return Summary(depth, soc_sigma, capacity, capacity_sigma, offset / OFFSET_HOURS, model_soc)
 
 
+def own_variance(capacity_sigma: float) -> float:
+    """The filter's variance of capacity, that would be published as this sigma."""
+    return max(capacity_sigma**2 - CAPACITY_SIGMA_FLOOR**2, 1e-6) / CAPACITY_SIGMA_GAIN**2
+
+
 def losses(rivals: Rivals) -> Losses:
     means, covariance = rivals.moments(np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]))
     sigmas = CAPACITY_SIGMA_GAIN * np.sqrt(abs(covariance.diagonal()))

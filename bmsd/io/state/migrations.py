@@ -31,6 +31,8 @@ def _learn_the_curve(state: State) -> None:
     if not any(verdict[1] for name, verdict in capacity["verdicts"].items() if name != "counting"):
         fusion["readings"] = 0  # counting is the filter's work now, and must not be weighed twice
     capacity |= {"curve": [soh, sigma], "usable": usable}
+    if capacity["verdicts"]["counting"][1]:
+        capacity["soh_at_low"] = soh  # it was measured, though format 1 does not say over what range
 
     depth, soc_sigma = (full - old["soc"]) * span, old["sigma"] * old["typical_gain"] / usable
     estimator["filter"] = {

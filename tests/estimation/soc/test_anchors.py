@@ -1,15 +1,17 @@
 """Full and empty events, on made-up samples and simulated cells."""
 
+from dataclasses import replace
+
 import pytest
 
-from bmsd.estimation.inputs.blocks import Blocker, Ticker
+from bmsd.estimation.inputs.blocks import Block, Blocker, Ticker
 from bmsd.estimation.soc.anchors import Anchors
 
 
 @pytest.fixture
 def events(shipped):
     def events(*phases, temperature_c=25.0, period_s=1.0, offset_rate=0.0):
-        """The SOC of each event in phases of (seconds, C-rate, volts), for a cell of 2.8 to 4.2 V."""
+        """The SOC of each event in phases of (seconds, C-rate, volts), for a cell of 3 to 4.2 V."""
         anchors, ticker, blocker = Anchors(shipped("nmc")), Ticker(), Blocker()
         found, mean_rate = [], 0.0
         for seconds, c_rate, cell_v in phases:
@@ -26,12 +28,19 @@ def events(shipped):
 
 
 CHARGE = ((600, 0.5, 4.1), (600, 0.2, 4.2), (600, 0.05, 4.2))
-DISCHARGE = ((600, -0.4, 3.3), (120, -0.4, 2.8))
+DISCHARGE = ((600, -0.4, 3.3), (120, -0.4, 3.0))
 
 
 @pytest.mark.parametrize("period_s", [1.0, 60.0])
 def test_each_end_fires_once_a_visit(events, period_s):
     assert events(*CHARGE, *DISCHARGE, *CHARGE, *DISCHARGE, period_s=period_s) == pytest.approx([1, 0, 1, 0], abs=0.01)
+
+
+def test_empty_fires_again_with_a_high_cut_off_on_lfp(shipped):
+    anchors = Anchors(replace(shipped("lfp"), min_v=3.1))
+    discharge = [(-0.2, 3.2), (-0.2, 3.1), (0.2, 3.4)]
+    found = [anchors.add(Block(60, 60, c, c, 0, 0, 0, cell_v, 25), 0, c) for c, cell_v in discharge * 2]
+    assert sum(map(bool, found)) == 2
 
 
 def test_the_learned_offset_is_taken_out_of_the_taper(events):

@@ -28,15 +28,14 @@ def test_counting_and_standing_are_linear_steps():
     assert (x.covariance == x.covariance.T).all()
 
 
-def test_a_held_update_leaves_the_curve_and_is_otherwise_the_same():
-    before, held, free, row = drawn(1), drawn(1), drawn(1), drawn(2).state
-    held.update(row, 1.0, 0.5, hold=True)
-    free.update(row, 1.0, 0.5)
+def test_an_update_is_kalmans_and_an_outlier_counts_for_less():
+    before, x, outlier, row = drawn(1), drawn(1), drawn(1), drawn(2).state
+    x.update(row, 1.0, 0.5)
+    outlier.update(row, 1e4, 0.5, most_sigmas=3.0)
     gain = before.covariance @ row / (row @ before.covariance @ row + 0.5)
-    assert free.state == pytest.approx(before.state + gain)
-    assert (held.state[s.CURVE] == before.state[s.CURVE]).all()
-    assert (held.covariance[s.CURVE, s.CURVE] == before.covariance[s.CURVE, s.CURVE]).all()
-    assert (held.covariance[s.CHARGE] == free.covariance[s.CHARGE]).all()
+    assert x.state == pytest.approx(before.state + gain)
+    assert x.covariance == pytest.approx(before.covariance - np.outer(gain, row @ before.covariance))
+    assert 0 < row @ (outlier.state - before.state) < 10
 
 
 def test_merging_keeps_the_moments_and_packing_keeps_every_bit():

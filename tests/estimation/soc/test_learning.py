@@ -8,7 +8,10 @@ import pytest
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.capacity.coverage import NextStep
+from bmsd.estimation.capacity.tracker import CapacityTracker
 from bmsd.estimation.estimator import Estimator
+from bmsd.estimation.inputs.blocks import Block
+from bmsd.estimation.segments.events import Observation
 from bmsd.estimation.types import Status
 
 PERIOD_S = 20.0
@@ -33,9 +36,9 @@ def move(rig, to_soc, c_rate=0.4):
     return rig.hold(0.0, 900, 60.0)
 
 
-def fill(rig, limit_v):
+def fill(rig, limit_v, end_rate=0.015):
     c_rate = 0.4
-    while c_rate > 0.015:
+    while c_rate > end_rate:
         rig.hold(c_rate, 5.0, 5.0)
         c_rate = min(rig.cell.most_charge_rate(limit_v), 0.4)
     return rig.hold(0.0, 900, 60.0)
@@ -139,6 +142,79 @@ def test_the_data_sheet_moves_both_ends(pack):
             capacities_ah[name] = move(rig, 0.05).capacity_ah[-1]
     assert capacities_ah["empty"] < capacities_ah["usual"] - 0.04
     assert capacities_ah["full"] < capacities_ah["usual"] - 0.04
+
+
+def test_a_high_cut_off_is_not_met_early(pack):
+    rig = pack("lg_hg2", "nmc", span=1.0, soc=0.9, empty_v=3.4)
+    for _ in range(2):
+        fill(rig, 4.2)
+        full_soc = rig.cell.soc
+        while rig.hold(-0.5, 20.0, 20.0).voltage_v[-1] > 3.4:
+            pass
+    assert rig.estimator.capacity.soh == pytest.approx(full_soc - rig.cell.soc, rel=0.02)
+
+
+def test_a_changed_data_sheet_acts_at_once_on_a_stored_state(pack, shipped):
+    rig = pack("lg_hg2", "nmc", full_v=4.1)
+    move(rig, 0.3)
+    again = Estimator.restored(Battery(shipped("nmc"), 1, 1.0), rig.estimator.snapshot(), same_clock=True)
+    assert again.filter.full_soc == 1
+    assert again.capacity.soh > rig.estimator.capacity.soh + 0.04
+
+
+def test_a_larger_pack_in_place_of_the_old_is_found_in_a_few_cycles(pack):
+    rig = pack("lg_hg2", "nmc", span=0.7)
+    for span, cycles in ((0.7, 3), (1.0, 4)):
+        rig.cell.span = span
+        reboot(rig)
+        for _ in range(cycles):
+            fill(rig, 4.2)
+            trace = move(rig, 0.08)
+    assert trace.capacity_ah[-1] == pytest.approx(1.0, rel=0.05)
+
+
+def test_a_clock_that_is_set_late_does_not_take_the_drain_again(pack):
+    rig = pack("lg_hg2", "nmc", soc=0.95)
+    for _ in range(8):
+        move(rig, rig.cell.soc - 0.01)
+        rig.unseen(-0.01 / 24, 86400)
+    rig.hold(0.0, 60, 10.0)
+    rig.unseen(-0.01 / 24, 30 * 86400)
+    reboot(rig, 0.0)
+    before = rig.hold(0.0, 120, 10.0)
+    rig.estimator.was_off(30 * 86400)
+    assert rig.hold(0.0, 10, 10.0).soc_pct[-1] == pytest.approx(before.soc_pct[-1], abs=2)
+
+
+def test_a_trained_model_does_not_take_its_own_cell_for_measured(bench):
+    rig = bench("a123_lfp", 0.9)
+    rig.cell.span = 0.8
+    for _ in range(3):
+        fill(rig, 3.6)
+        trace = move(rig, 0.72)
+    assert not trace.soh_measured[-1]
+    assert trace.capacity_ah[-1] == pytest.approx(0.8, abs=3 * trace.capacity_sigma_ah[-1])
+
+
+def test_a_charger_that_always_stops_early_comes_to_read_full(pack):
+    rig = pack("panasonic_18650pf", "nca")
+    ends_pct = []
+    for _ in range(7):
+        ends_pct.append(fill(rig, 4.2, end_rate=0.2).soc_pct[-1])
+        move(rig, 0.6)
+    assert ends_pct[0] < 99 < ends_pct[-1]
+
+
+def test_an_inferred_fade_does_not_confirm_itself_by_making_shallow_cycles_look_deep(shipped):
+    tracker, seen = (
+        CapacityTracker(shipped("lco")),
+        Observation(Block(10, 1, -1, -1, 0, 0, 0, 3.5, 25), 0, -1, 0.3, 0.1, 1, 0.3, 0.1),
+    )
+    for soh, sigma in ((0.95, 0.015), (0.6, 0.045)):
+        tracker.follow_curve(soh, sigma, 1.0)
+        tracker.add(seen, 0.1)
+    tracker.follow_curve(0.6, 0.045, 1.0)
+    assert tracker.sigma > 0.2
 
 
 def test_a_faster_test_finds_less_capacity(shipped):
