@@ -23,6 +23,8 @@ SIGMA_PER_FADE = 0.06  # the methods lean on the new cell's curves, and no numbe
 FULL_COVERAGE, UNSEEN_SIGMA = 0.6, 0.15
 SIGMA_PER_UNSEEN_FADE = 0.35  # fade since the last deep discharge is inferred, and cells differ in how it shows
 SEEN_LOW_SIGMA, MEASURED_SIGMA = 0.035, 0.05
+# The watchers were trained on worn cells of this very type. Beside them the curve's guess at its lower part is poor.
+OUTRANKED_GAIN = 2.5
 LEAST_TRAVEL = 0.2  # of a half-cycle, to count as a reading of the curve
 CURVE = "counting"  # the name under which the curve's capacity stands among the methods
 
@@ -175,7 +177,8 @@ class CapacityTracker(Stored):
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
             methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))
-            weight = sigma**4 / (sigma**4 + methods_sigma**4)
+            outranked = sigma > SEEN_LOW_SIGMA and any(self.verdicts[name].readings for name in self.watchers)
+            weight = 1.0 / (1.0 + (methods_sigma / sigma / (OUTRANKED_GAIN if outranked else 1.0)) ** 4)
             apart = log(shown.soh / soh)
             soh *= exp(weight * apart)
             sigma = sqrt(weight * methods_sigma**2 + (1.0 - weight) * (sigma**2 + weight * apart**2))

@@ -40,11 +40,12 @@ GENERIC = Spread(material=0.06, lithium=0.045, fade=0.044, shape=0.27, polarisat
 WORN_LITHIUM = 0.025
 WORN_FADE = 0.048
 # A trained model's cell is most often as it was trained, and its networks can afford a faulty current sensor.
-AS_TRAINED = Spread(material=0.018, lithium=0.002, fade=0.002, shape=0.01, polarisation=0.3, voltage_gain=0.001)
-TRAINED_WORN, TRAINED_WORN_ODDS = Spread(0.08, 0.03, 0.1, 0.05, 0.7, 0.002), 0.025
+AS_TRAINED = Spread(material=0.013, lithium=0.002, fade=0.002, shape=0.004, polarisation=0.3, voltage_gain=0.001)
+TRAINED_WORN = Spread(material=0.06, lithium=0.03, fade=0.08, shape=0.05, polarisation=0.7, voltage_gain=0.002)
+TRAINED_WORN_ODDS, TRAINED_WORN_FADE = 0.015, 0.13
 OFFSET_SIGMA_RATE = 0.002  # a sound shunt or Hall sensor
 DRAIN_SIGMA = 0.005  # a day. Some cars lose a point a day to their electronics
-FAULTY_OFFSET_RATE, TRAINED_FAULTY_ODDS = 0.09, 0.5
+FAULTY_OFFSET_RATE, TRAINED_FAULTY_ODDS = 0.09, 1.0
 
 # The curve. On the plateau of LFP much charge hides behind a millivolt, so it has figures of its own.
 LIBRARY_GAIN = 0.4
@@ -124,7 +125,7 @@ class Prior:
         if self._model.nominal_ah is not None:
             usual = self._covariance(AS_TRAINED)
             faulty = usual + np.diag(FAULTY_OFFSET_RATE**2 * s.unit(s.OFFSET))
-            worn = Start(TRAINED_WORN_ODDS, new.copy(), self._covariance(TRAINED_WORN))
+            worn = Start(TRAINED_WORN_ODDS, new + TRAINED_WORN_FADE * self.fade, self._covariance(TRAINED_WORN))
             return [Start(1.0, new, usual), Start(TRAINED_FAULTY_ODDS, new.copy(), faulty), worn]
         used = new + WORN_LITHIUM * self._lithium + WORN_FADE * self.fade
         return [Start(1.0, used, self._covariance(GENERIC))]

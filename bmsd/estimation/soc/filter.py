@@ -25,7 +25,7 @@ from bmsd.estimation.soc import network_correction as network
 from bmsd.estimation.soc.ageing import Ageing, keep_possible
 from bmsd.estimation.soc.anchors import Anchor
 from bmsd.estimation.soc.correction import correct
-from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, Gaps, forget_load, lose_count
+from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, Gaps, forget_load
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
@@ -102,7 +102,11 @@ class PackFilter(Stored):
         self._voltage, self._lfp = VoltageModel(model), model.chemistry == "lfp"
         self._ends = Ends(battery, self._voltage)
         self._prior = Prior(model, self._ends.span)
-        self._ageing, self._gaps, self._network = Ageing(self._prior), Gaps(), network.NetworkCorrection()
+        self._ageing, self._gaps, self._network = (
+            Ageing(self._prior),
+            Gaps(bool(model.networks)),
+            network.NetworkCorrection(),
+        )
         self._generic = model.nominal_ah is None
         # A generic model cannot know how high this pack is charged, unless the config says. LFP has nothing above full.
         self._learns_full = self._generic and battery.full_v is None and not self._lfp
@@ -310,7 +314,7 @@ class PackFilter(Stored):
         self._surprised_s = self._surprised_s + seconds if surprising or self._surprised_s < 0.0 else 0.0
         if surprising and self._surprised_s > max(wait_s, seconds):
             lost = self._rivals[0].branch(LOST_ODDS)
-            lose_count(lost, self.summary.capacity)
+            self._gaps.lose_count(lost, self.summary.capacity)
             forget_load(lost, block)
             self._rivals.append(lost)
             self._surprised_s, self._parted_s = -SURPRISE_PAUSES * wait_s, 0.0

@@ -21,6 +21,7 @@ LOADED_RATE = 0.1
 USED_RATE = 0.5  # the sigma of the current in a gap, at the least
 USED_CYCLES = 0.25
 ANY_DEPTH, ANY_DEPTH_SIGMA = 0.45, 0.35  # of the capacity, when nothing is known
+NETWORK_ANY_SIGMA = 3.0  # a network has learned how SOC is usually spread, and must not be told again
 MOST_DRAINED_DAYS = 60.0  # by then the count is all but lost
 CUT_SHORT_S = 10.0  # of current, which may be missed at either end of a gap
 # Tuned in the proving ground.
@@ -37,7 +38,8 @@ _BRANCHES = UNSEEN_RATE**2 * (np.outer(_BRANCH_GAINS, _BRANCH_GAINS) + np.diag(_
 class Gaps(Stored):
     STORED = keys(chances="_chances", kind="_kind")
 
-    def __init__(self) -> None:
+    def __init__(self, networks: bool) -> None:
+        self._any_sigma = NETWORK_ANY_SIGMA if networks else ANY_DEPTH_SIGMA
         self._chances = list(FIRST_CHANCES)
         self._kind = -1  # of the last gap
 
@@ -45,7 +47,7 @@ class Gaps(Stored):
         """Before the first block that is ever seen."""
         for x in rivals:
             x.reset(s.WENT_BACK, [WENT_BACK], WENT_BACK_SIGMA**2)
-            lose_count(x, capacity)
+            self.lose_count(x, capacity)
             forget_load(x, block)
 
     def cross(self, rivals: Rivals, seconds: float, before: Load, after: Block, capacity: float) -> float:
@@ -62,15 +64,13 @@ class Gaps(Stored):
             if (sigma := max(last_rate, USED_RATE) * seconds / 3600.0) < ANY_DEPTH_SIGMA:
                 used.widen(s.CHARGE, sigma**2)
             else:
-                lose_count(used, capacity)
+                self.lose_count(used, capacity)
             forget_load(used, after)
         rivals[:] = [x for pair in pairs for x in pair]
         return USED_CYCLES * moved
 
-
-def lose_count(x: Hypothesis, capacity: float) -> None:
-    x.reset(s.CHARGE, [-ANY_DEPTH * capacity], (ANY_DEPTH_SIGMA * capacity) ** 2)
-    x.reset(s.SLOW, [0.0, 0.0], np.eye(2))
+    def lose_count(self, x: Hypothesis, capacity: float) -> None:
+        x.reset(s.CHARGE, [-ANY_DEPTH * capacity], (self._any_sigma * capacity) ** 2)
 
 
 def forget_load(x: Hypothesis, now: Block) -> None:

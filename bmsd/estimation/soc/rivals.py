@@ -11,7 +11,7 @@ from bmsd.estimation.numeric import Floats
 from bmsd.estimation.soc.hypothesis import Hypothesis
 
 MOST_RIVALS = 4  # and twice as many just after a gap
-LEAST_WEIGHT = 1e-4
+LEAST_WEIGHT, LEAST_KEPT_WEIGHT = 1e-4, 2e-3
 MERGE_COST = 0.006  # two are merged when that blurs the answer by less than this much charge
 _LOWER = np.tril_indices(s.STATES)
 _PACKED = 2 + s.STATES + len(_LOWER[0])
@@ -28,7 +28,7 @@ class Rivals(list[Hypothesis]):
     def rank(self, drop: bool) -> None:
         """Those that have no chance left are dropped, or else kept at the least weight until they are merged."""
         self.sort(key=lambda x: -x.log_weight)
-        best, least = self[0].log_weight, log(LEAST_WEIGHT)
+        best, least = self[0].log_weight, log(LEAST_WEIGHT if drop else LEAST_KEPT_WEIGHT)
         for x in self:
             x.log_weight = max(x.log_weight - best, least)
         while drop and self[-1].log_weight == least:

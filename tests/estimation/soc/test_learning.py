@@ -197,11 +197,12 @@ def test_a_trained_model_does_not_take_its_own_cell_for_measured(bench):
 
 
 def test_a_charger_that_always_stops_early_comes_to_read_full(pack):
-    rig = pack("panasonic_18650pf", "nca")
+    rig = pack("nasa_rw", "lco")
+    fill(rig, 4.2)
     ends_pct = []
-    for _ in range(7):
-        ends_pct.append(fill(rig, 4.2, end_rate=0.2).soc_pct[-1])
+    for _ in range(6):
         move(rig, 0.6)
+        ends_pct.append(fill(rig, 4.2, end_rate=0.12).soc_pct[-1])
     assert ends_pct[0] < 99 < ends_pct[-1]
 
 
