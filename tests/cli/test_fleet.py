@@ -29,9 +29,9 @@ ODD = "=1+<img src=x>"
 
 
 def discharge(fraction):
-    """Rest, 80 % of a cell that has this fraction of its nameplate, rest, and the start of a charge."""
-    cell = SimulatedCell(load_model("nmc", Path()), 0.95)
-    c_rates = [0.0] * 20 + [-0.5] * 96 + [0.0] * 30 + [0.5] * 14
+    """Rest, a run from full to 8 % of a cell that has this fraction of its nameplate, rest, and a short charge."""
+    cell = SimulatedCell(load_model("nmc", Path()), 1.0)
+    c_rates = [0.0] * 20 + [-0.5] * 110 + [0.0] * 30 + [0.5] * 14
     return [f"{1_700_000_000 + 60 * n},{2 * fraction * c},{cell.step(c, 60.0):.4f}\n" for n, c in enumerate(c_rates)]
 
 

@@ -127,7 +127,7 @@ def test_a_state_from_before_the_record_shows_its_capacity_and_starts_one(bmsd):
     shutil.copytree(FIXTURE, "state")
     for flags in ("", "--config c.yaml"):
         out = bmsd(f"health state {flags}", CONFIG)[1]
-        assert "90 % of the nameplate (likely 83 to 98 %), measured at 59.3 Ah" in out
+        assert "90 % is assumed (likely 83 to 98 %)" in " ".join(out.split())  # too vague to count as measured
         assert "empty" in out
     rows = "".join(f"{10 * n},-33,{350 - n / 100}\n" for n in range(37))
     Path("log.csv").write_text("time_s,current_a,voltage_v\n" + rows)

@@ -72,8 +72,9 @@ def test_r0_is_restated_for_another_model(replay, bmsd, logs):
     keys = yaml.safe_load(model.read_text())
     keys["circuit"]["r0_v_per_c"] = [[2 * value for value in row] for row in keys["circuit"]["r0_v_per_c"]]
     model.write_text(json.dumps(keys))
-    before = last_row()
-    Path("log").write_text(header + "".join(lines[1000:1300]))
+    shutil.copytree("state", "unchanged")
+    replay(header, lines[1000:1300], "--state unchanged")
+    before = last_row()  # of the same rows, under the old model
     config = "battery: {model: cell, series: 96, nominal_ah: 66}"
     assert bmsd("replay log --config c.yaml --out out.csv --state state", config) == (0, "", "")
     after = last_row()

@@ -39,9 +39,10 @@ GENERIC = Spread(material=0.06, lithium=0.045, fade=0.044, shape=0.27, polarisat
 # The usual pack is a used one.
 WORN_LITHIUM = 0.025
 WORN_FADE = 0.048
-# A trained model's cell is most often as it was trained, and its networks can afford a faulty current sensor.
+# SOC networks know the cell as it was trained, and the first drive is best read that way. They can also afford to
+# allow for a faulty current sensor.
 AS_TRAINED = Spread(material=0.013, lithium=0.002, fade=0.002, shape=0.004, polarisation=0.3, voltage_gain=0.001)
-TRAINED_WORN = Spread(material=0.06, lithium=0.03, fade=0.08, shape=0.05, polarisation=0.7, voltage_gain=0.002)
+TRAINED_WORN = Spread(material=0.06, lithium=0.03, fade=0.12, shape=0.05, polarisation=0.7, voltage_gain=0.002)
 TRAINED_WORN_ODDS, TRAINED_WORN_FADE = 0.015, 0.13
 OFFSET_SIGMA_RATE = 0.002  # a sound shunt or Hall sensor
 DRAIN_SIGMA = 0.005  # a day. Some cars lose a point a day to their electronics
@@ -120,15 +121,20 @@ class Prior:
         self.fade[s.DIFFUSION] = growth * np.array([0.0, DIFFUSION_PER_FADE, 0.0, DEEP_PER_FADE])
 
     def starts(self) -> list[Start]:
-        """The usual pack comes first."""
         new = new_state(self._model, self._span)
-        if self._model.nominal_ah is not None:
+        if self._model.networks:
             usual = self._covariance(AS_TRAINED)
             faulty = usual + np.diag(FAULTY_OFFSET_RATE**2 * s.unit(s.OFFSET))
-            worn = Start(TRAINED_WORN_ODDS, new + TRAINED_WORN_FADE * self.fade, self._covariance(TRAINED_WORN))
+            worn = Start(TRAINED_WORN_ODDS, new + TRAINED_WORN_FADE * self.fade, self.breadth())
             return [Start(1.0, new, usual), Start(TRAINED_FAULTY_ODDS, new.copy(), faulty), worn]
+        if self._model.nominal_ah is not None:
+            return [Start(1.0, new, self.breadth())]
         used = new + WORN_LITHIUM * self._lithium + WORN_FADE * self.fade
-        return [Start(1.0, used, self._covariance(GENERIC))]
+        return [Start(1.0, used, self.breadth())]
+
+    def breadth(self) -> Floats:
+        """The covariance of any pack that this model may meet."""
+        return self._covariance(GENERIC if self._model.nominal_ah is None else TRAINED_WORN)
 
     def walk(self) -> Floats:
         """The covariance that one cycle adds."""

@@ -32,7 +32,7 @@ _LEAST = np.r_[
 
 class Ageing:
     def __init__(self, prior: Prior) -> None:
-        self._fade, self._walk, self._relearned = prior.fade, prior.walk(), prior.starts()[0].covariance
+        self._fade, self._walk, self._relearned = prior.fade, prior.walk(), prior.breadth()
         self._relearned[: s.VOLTAGE_GAIN] = self._relearned[:, : s.VOLTAGE_GAIN] = 0.0
         self._relearned[s.NAMEPLATE] = self._relearned[:, s.NAMEPLATE] = 0.0  # it only stands for the prior
         self._relearned[s.OFFSET, s.OFFSET] = RELEARNED_OFFSET_RATE**2

@@ -86,6 +86,7 @@ class PackFilter(Stored):
         gaps="_gaps",
         network="_network",
         started="_started",
+        assumes_new="_assumes_new",
         gap_s="_gap_s",
         counted="_counted",
         cycles="_cycles",
@@ -112,7 +113,7 @@ class PackFilter(Stored):
         self._learns_full = self._generic and battery.full_v is None and not self._lfp
         self._owner = self._mark = float(circuit.ocv_v.sum() + circuit.terms_v.sum())
         self._limits = self._stored_limits = (battery.cell.min_v, battery.cell.max_v, battery.cell.reference.c_rate)
-        self._most_capacity = inf
+        self._most_capacity, self._assumes_new = inf, bool(model.networks)
         self._zero, self._started = SensorZero(self._lfp), False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
         self.coverage = 0.0
@@ -152,6 +153,8 @@ class PackFilter(Stored):
         before, self._owner = self.summary._replace(depth=self.depth), self._mark
         self._counted, self._stored_limits, self._most_capacity = [0.0, 0.0, 0.0, 0.0], self._limits, inf
         self._start_rivals()
+        if capacity_seen:  # the last of the starts is the broadest
+            self._assumes_new, self._rivals = False, Rivals(self._rivals[-1:])
         for x in self._rivals if self._started else ():
             depth, capacity = self._rows[DEPTH], self._rows[CAPACITY]
             if capacity_seen:
@@ -250,6 +253,7 @@ class PackFilter(Stored):
                 self._ageing.unlearn(x, RELEARN * min(excess / FAR_VARIANCE, 1.0))
             x.update(row, innovation, noise)
             keep_possible(x)
+        self._assumes_new &= anchor.full
         if anchor.full and self._learns_full:
             self.full_soc = self._ends.full_soc + max(-anchor.short, 0.0)
             self._find_ends()
@@ -305,6 +309,10 @@ class PackFilter(Stored):
         else:
             self._advance(SLOW_SOC, FAST_S)
             self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS)
+            if self._assumes_new and gap_s >= UNKNOWN_GAP_S:  # that was for the first drive only
+                self._assumes_new = False
+                for x in self._rivals:
+                    self._ageing.unlearn(x, 1.0)
             self._cycles += gap_s / DAY_S / DAYS_A_CYCLE
             self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
             self._parted_s = 0.0

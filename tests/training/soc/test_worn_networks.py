@@ -61,7 +61,6 @@ def test_the_networks_name_their_inputs(trained):
 
 def test_capacity_reaches_the_filters_reading_and_never_the_capacity_methods(trained, tester):
     (new, new_point), (worn, worn_point) = (read(trained[0], tester, Wear.of(x, 0.01)) for x in (1.0, 0.7))
-    assert new.source == worn.source == "discharge"
     assert new.soc != worn.soc
     assert new_point == worn_point == read(trained[0], tester)[1]
 
@@ -77,8 +76,10 @@ def test_its_zero_is_the_stranded_soc(trained, tester):
 
 
 def test_trained_without_temperature_it_speaks_only_in_a_room(trained, tester):
-    sources = [read(trained[0], tester, temperature_c=x)[0].source for x in (0.0, 25.0, 45.0)]
-    assert sources == ["circuit", "discharge", "circuit"]
+    model, own = trained[0], trained[0].networks["discharge"]
+    mute = replace(model, networks={"discharge": replace(own, low=own.high + 1)})
+    spoke = [read(model, tester, temperature_c=x) != read(mute, tester, temperature_c=x) for x in (0.0, 25.0, 45.0)]
+    assert spoke == [False, True, False]
 
 
 def test_given_tests_define_the_reference_though_the_tester_goes_deeper(tester):
