@@ -68,7 +68,7 @@ def test_a_log_on_another_clock_keeps_its_own_times(replay, logs):
 def test_r0_is_restated_for_another_model(replay, bmsd, logs):
     header, lines = logs["table"]
     replay(header, lines[:1000])
-    model = shutil.copytree(SHIPPED / "nmc", Path("cell")) / "model.yaml"
+    model = shutil.copytree(SHIPPED / "lg_hg2", Path("cell")) / "model.yaml"
     keys = yaml.safe_load(model.read_text())
     keys["circuit"]["r0_v_per_c"] = [[2 * value for value in row] for row in keys["circuit"]["r0_v_per_c"]]
     model.write_text(json.dumps(keys))

@@ -45,10 +45,11 @@ def test_evaluate_finds_the_capacity_that_synth_was_given(bmsd, synth):
     synth("--hours 12 --capacity-pct 90")
     truth_ah = 0.9 * 2 * 2.726
     Path("made.truth.csv").write_text(f"{TESTS}0,10,{truth_ah}\n43000,43100,{truth_ah}\n")
-    status, output, _ = bmsd(f"evaluate made.csv --config c.yaml --soc-ah {truth_ah}", PACK)
+    status, output, _ = bmsd("evaluate made.csv --config c.yaml", PACK)
     table = scores(output)
     assert status == 0
-    assert float(table["SOC, points"][1]) < 2
+    assert float(table["SOC, points"][1]) < 2.5
+    assert float(table["SOC, points"][3]) < 7  # no leap to what a network makes of a steady charge
     assert int(table["capacity, %: counting"][0]) >= 4
     assert int(table["capacity, %: drive"][0]) >= 2
     assert table["capacity, %: fused"][0] == "1"

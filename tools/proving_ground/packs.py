@@ -62,6 +62,8 @@ _CHOSEN = (
 )
 # fmt: on
 
+DRAWN_PACKS = 21
+
 
 def _drawn(number: int) -> Pack:
     """One of the chosen kinds of cell, with its wear and its use drawn at random."""
@@ -75,4 +77,4 @@ def _drawn(number: int) -> Pack:
     return replace(kind, name=name, use=use, series=series, wear=wear, offset_rate=None, deep_run=False)
 
 
-PACKS = (*_CHOSEN, *map(_drawn, range(2 * len(_CHOSEN))))
+PACKS = (*_CHOSEN, *map(_drawn, range(DRAWN_PACKS)))

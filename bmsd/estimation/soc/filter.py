@@ -235,7 +235,10 @@ class PackFilter(Stored):
             keep_possible(x)
         if self._parted_s // SETTLED_S > max(self._parted_s - seconds, 0.0) // SETTLED_S:
             self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS, alike=True)
-        self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S if reading else SURPRISE_S, block)
+        if not reading:
+            self._watch_surprise(verdicts[0].surprising, seconds, SURPRISE_S, block)
+        elif block.c_rate < REST_RATE:  # in a steady charge, a network's error holds just as a lost count would
+            self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S, block)
         self._summarise()
         self._watch_full(block)
 
