@@ -255,3 +255,32 @@ def test_every_key_of_format_1_is_read_and_written_again(tmp_path, name):
     released, again = (read_yaml(folder / "model.yaml").raw for folder in (fixture, tmp_path / "again"))
     assert {key: again[key] for key in released} == released
     assert {path.name for path in fixture.iterdir()} == {path.name for path in (tmp_path / "again").iterdir()}
+
+
+LIBRARY_FIXTURE = Path(__file__).parents[2] / "fixtures" / "model_v1_library"
+
+
+def test_a_released_library_of_cells_opens_whole():
+    stored = yaml.safe_load((LIBRARY_FIXTURE / "model.yaml").read_text())["circuit"]["library"]
+    library = load_model(LIBRARY_FIXTURE.name, LIBRARY_FIXTURE.parent).circuit.library
+    assert len(stored["weights"]) > 1
+    assert {"weights": library.weights.tolist(), "ocv_v": library.ocv_v.tolist()} == stored
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("weights", lambda weights: [-1, *weights[1:]]),
+        ("weights", lambda weights: weights * 33),
+        ("weights", lambda _: "many"),
+        ("ocv_v", lambda curves: curves[1:]),
+        ("ocv_v", lambda curves: [curve[::-1] for curve in curves]),
+    ],
+)
+def test_a_damaged_library_is_refused_by_its_key(tmp_path, key, change):
+    path = shutil.copytree(LIBRARY_FIXTURE, tmp_path / "cell") / "model.yaml"
+    document = yaml.safe_load(path.read_text())
+    library = document["circuit"]["library"]
+    library[key] = change(library[key])
+    path.write_text(yaml.safe_dump(document, default_flow_style=None))
+    assert f"circuit.library.{key}" in refusal(path.parent)
