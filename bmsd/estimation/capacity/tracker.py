@@ -177,6 +177,8 @@ class CapacityTracker(Stored):
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
             methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))
+            biases = [x.bias for name, x in self.verdicts.items() if x.readings and name != CURVE]
+            methods_sigma = max(methods_sigma, min(biases, default=0.0))
             outranked = sigma > SEEN_LOW_SIGMA and any(self.verdicts[name].readings for name in self.watchers)
             weight = 1.0 / (1.0 + (methods_sigma / sigma / (OUTRANKED_GAIN if outranked else 1.0)) ** 4)
             apart = log(shown.soh / soh)
@@ -214,9 +216,14 @@ class CapacityTracker(Stored):
         if isinstance(said, Abstention):
             self.verdicts[name] = before._replace(note=said.reason)
             return None
-        bias = hypot(said.bias, guessed, said.bias_per_fade * (1.0 - self.soh / self._new_soh))
+        # The fusion needs a bias that changes slowly, or it takes the change for a way to learn it. But a method that
+        # is blind to wear holds the fusion up, so the verdict's bias goes by the curve too.
+        steady_bias, bias = (
+            hypot(said.bias, guessed, said.bias_per_fade * (1.0 - soh / self._new_soh))
+            for soh in (self._fusion.soh, min(self._fusion.soh, self._curve[0]))
+        )
         self.verdicts[name] = Verdict("used", before.readings + (not revised), said.soh, said.sigma, bias)
-        return said._replace(bias=bias)
+        return said._replace(bias=steady_bias)
 
     def _fuse(self, fusion: Fusion, readings: dict[str, Capacity], taken_sigma: float = inf) -> None:
         for name in fusion.add(readings, taken_sigma if taken_sigma > 0 else inf):
