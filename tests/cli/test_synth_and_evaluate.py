@@ -48,7 +48,7 @@ def test_evaluate_finds_the_capacity_that_synth_was_given(bmsd, synth):
     status, output, _ = bmsd("evaluate made.csv --config c.yaml", PACK)
     table = scores(output)
     assert status == 0
-    assert float(table["SOC, points"][1]) < 2.5
+    assert float(table["SOC, points"][1]) < 1.5
     assert float(table["SOC, points"][3]) < 7  # no leap to what a network makes of a steady charge
     assert int(table["capacity, %: counting"][0]) >= 4
     assert int(table["capacity, %: drive"][0]) >= 2

@@ -49,6 +49,7 @@ class CapacityTracker(Stored):
         usable="_usable",
         soh_at_low="_soh_at_low",
         fusion="_fusion",
+        least_bias="_least_bias",
         verdicts="verdicts",
         days="_days",
         watchers="watchers",
@@ -72,6 +73,7 @@ class CapacityTracker(Stored):
         self._fusion = Fusion(self._new_soh, PRIOR_SIGMA)
         self._curve, self._usable, self._days = (self._new_soh, PRIOR_SIGMA), 1.0, 0.0
         self._soh_at_low = nan
+        self._least_bias = 0.0  # of the methods that have spoken. It outlives them, as their readings do
         names = (CURVE, *self._methods, *self.watchers)
         self.verdicts = dict.fromkeys(names, Verdict("no charge or discharge yet"))
         self.show()
@@ -177,8 +179,7 @@ class CapacityTracker(Stored):
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
             methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))
-            biases = [x.bias for name, x in self.verdicts.items() if x.readings and name != CURVE]
-            methods_sigma = max(methods_sigma, min(biases, default=0.0))
+            methods_sigma = max(methods_sigma, self._least_bias)
             outranked = sigma > SEEN_LOW_SIGMA and any(self.verdicts[name].readings for name in self.watchers)
             weight = 1.0 / (1.0 + (methods_sigma / sigma / (OUTRANKED_GAIN if outranked else 1.0)) ** 4)
             apart = log(shown.soh / soh)
@@ -223,6 +224,7 @@ class CapacityTracker(Stored):
             for soh in (self._fusion.soh, min(self._fusion.soh, self._curve[0]))
         )
         self.verdicts[name] = Verdict("used", before.readings + (not revised), said.soh, said.sigma, bias)
+        self._least_bias = min(x.bias for method, x in self.verdicts.items() if x.readings and method != CURVE)
         return said._replace(bias=steady_bias)
 
     def _fuse(self, fusion: Fusion, readings: dict[str, Capacity], taken_sigma: float = inf) -> None:

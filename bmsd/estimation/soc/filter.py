@@ -225,6 +225,10 @@ class PackFilter(Stored):
         self._load, self._cell_v = load, block.cell_v
         if reading:
             self._advance(network.SLOW_SOC, network.FAST_S, self._network.follow(reading, block.seconds))
+            # In a steady charge a network's error holds still, and would pass for a lost count or for wear.
+            if history.c_rate[1] > REST_RATE and self._network.surprises(self._rivals[0], reading):
+                self._summarise()
+                return
             verdicts, evidence = [self._network.correct(x, reading) for x in self._rivals], network.EVIDENCE
         else:
             self._advance(LFP_SLOW_SOC if self._lfp else SLOW_SOC, FAST_S)
@@ -235,10 +239,7 @@ class PackFilter(Stored):
             keep_possible(x)
         if self._parted_s // SETTLED_S > max(self._parted_s - seconds, 0.0) // SETTLED_S:
             self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS, alike=True)
-        if not reading:
-            self._watch_surprise(verdicts[0].surprising, seconds, SURPRISE_S, block)
-        elif block.c_rate < REST_RATE:  # in a steady charge, a network's error holds just as a lost count would
-            self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S, block)
+        self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S if reading else SURPRISE_S, block)
         self._summarise()
         self._watch_full(block)
 

@@ -4,7 +4,7 @@ from math import exp, inf, log, sqrt
 
 from bmsd.estimation.cell import states as s
 from bmsd.estimation.cell.curve import Curve, charge_row
-from bmsd.estimation.numeric import clamp
+from bmsd.estimation.numeric import Floats, clamp
 from bmsd.estimation.soc.correction import Verdict
 from bmsd.estimation.soc.hypothesis import Hypothesis
 from bmsd.estimation.soc.reading import Reading
@@ -52,13 +52,12 @@ class NetworkCorrection(Stored):
         self.sigma_gain += fraction * (reading.soc_sigma_gain - self.sigma_gain)
         return exp(-FORGET_PER_LOG_SIGMA * abs(change))
 
+    def surprises(self, x: Hypothesis, reading: Reading) -> bool:
+        return _far(x, self._row(x, reading), reading.sigma)
+
     def correct(self, x: Hypothesis, reading: Reading) -> Verdict:
-        curve, soc, sigma, typical_sigma = Curve(x.state), reading.soc, reading.sigma, exp(self._log_sigma)
-        span = (curve.charge(soc + CHORD_SOC) - curve.charge(soc - CHORD_SOC)) / (2.0 * CHORD_SOC)
-        row = charge_row(soc, -1.0 / span)
-        row[s.CHARGE], row[s.OFFSET] = 1.0 / span, -self._per_offset
-        apart = (abs(float(row.dot(x.state))) / SURPRISE_SIGMAS) ** 2 - sigma * sigma
-        surprising = apart > 0.0 and apart > x.variance(row)
+        row, sigma, typical_sigma = self._row(x, reading), reading.sigma, exp(self._log_sigma)
+        surprising = _far(x, row, sigma)
         row[s.SLOW], row[s.FAST] = typical_sigma * sqrt(SLOW_FRACTION), sigma * sqrt(FAST_FRACTION)
         jitter = clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET) - self._per_offset
         noise = (
@@ -68,3 +67,16 @@ class NetworkCorrection(Stored):
         )
         innovation = -float(row.dot(x.state)) - self._per_offset * reading.offset_rate
         return Verdict(x.update(row, innovation, noise, OUTLIER_SIGMAS), surprising)
+
+    def _row(self, x: Hypothesis, reading: Reading) -> Floats:
+        """Gives the hypothesis's SOC less the reading's."""
+        curve, soc = Curve(x.state), reading.soc
+        span = (curve.charge(soc + CHORD_SOC) - curve.charge(soc - CHORD_SOC)) / (2.0 * CHORD_SOC)
+        row = charge_row(soc, -1.0 / span)
+        row[s.CHARGE], row[s.OFFSET] = 1.0 / span, -self._per_offset
+        return row
+
+
+def _far(x: Hypothesis, row: Floats, sigma: float) -> bool:
+    apart = (abs(float(row.dot(x.state))) / SURPRISE_SIGMAS) ** 2 - sigma * sigma
+    return apart > 0.0 and apart > x.variance(row)
