@@ -292,7 +292,7 @@ class Estimator(Stored):
         )
         if self._anchors.charge_finished(block, offset_rate):
             pack_filter.charge_finished()
-        pack_filter.correct(block, view.history, reading)
+        pack_filter.correct(block, view.history, reading, self._r0_ratio)
         if anchor := self._anchors.add(block, pack_filter.summary.offset_rate, view.history.c_rate[1]):
             pack_filter.anchor(anchor)
             point = (1.0 - anchor.short if anchor.full else pack_filter.empty_soc), anchor.sigma

@@ -27,6 +27,9 @@ SPREAD_GAIN = 0.27  # how much a current that varies within a block adds to the 
 SIGMA_SOC = 0.0016
 SIGMA_SOC_PER_C = 0.0016
 NO_TEMPERATURE_GAIN = 1.4
+# A cell with over twice the model's R0 is outside what the polarisation was tuned for, so its voltage under load is
+# trusted less: by this fraction of the overpotential for each further multiple.
+FAMILIAR_R0_RATIO, SIGMA_FRACTION_PER_R0_RATIO = 2.0, 0.1
 # How that error divides by how long it lasts.
 SLOW_SIGMAS = 0.25
 FAST_SIGMAS = 0.4
@@ -70,11 +73,17 @@ class Prediction:
 class VoltageModel:
     def __init__(self, model: CellModel) -> None:
         self._circuit, self._solver = model.circuit, CircuitSolver(model.circuit)
+        self._sigma_fraction = SIGMA_FRACTION
         self._sigma_v = LFP_SIGMA_V if model.chemistry == "lfp" else SIGMA_V
         socs, ocv_v = model.circuit.ocv_soc, model.circuit.ocv_v
         rises_v = np.interp(socs + _SLOPE_SOC, socs, ocv_v) - np.interp(socs - _SLOPE_SOC, socs, ocv_v)
         self._ocv_v: list[float] = ocv_v.tolist()
         self._slopes_v: list[float] = (rises_v / (2.0 * _SLOPE_SOC)).tolist()
+
+    def allow_for(self, r0_ratio: float) -> None:
+        """The measured R0 over the model's, or NaN."""
+        excess = r0_ratio - FAMILIAR_R0_RATIO if r0_ratio > FAMILIAR_R0_RATIO else 0.0
+        self._sigma_fraction = SIGMA_FRACTION + SIGMA_FRACTION_PER_R0_RATIO * min(excess, FAMILIAR_R0_RATIO)
 
     def predict(self, state: Floats, load: Load, soc: float | None = None) -> Prediction:
         """Linearised at `soc`, or else where the state puts the surface."""
@@ -131,9 +140,10 @@ class VoltageModel:
         slope_v = self._slopes_v[knot] + fraction * (self._slopes_v[knot + 1] - self._slopes_v[knot])
         fast_v_per_c = abs(v_per_c[0] + v_per_c[1] + v_per_c[2])
         overpotential_v = sum(map(abs, map(mul, v_per_c, rates))) + SPREAD_GAIN * fast_v_per_c * load.spread_rate
+        error_fraction = self._sigma_fraction * (1.0 if felt else NO_TEMPERATURE_GAIN)
         sigma_v = hypot(
             self._sigma_v,
-            SIGMA_FRACTION * (1.0 if felt else NO_TEMPERATURE_GAIN) * (1.0 + SIGMA_AT_EMPTY * empty) * overpotential_v,
+            error_fraction * (1.0 + SIGMA_AT_EMPTY * empty) * overpotential_v,
             (SIGMA_SOC + SIGMA_SOC_PER_C * abs(steady)) * slope_v,
             fast_v_per_c * load.sampling_rate,
         )

@@ -208,8 +208,9 @@ class PackFilter(Stored):
         self._advance(SLOW_SOC, FAST_S)
         self._summarise()
 
-    def correct(self, block: Block, history: History, reading: Reading | None) -> None:
+    def correct(self, block: Block, history: History, reading: Reading | None, r0_ratio: float) -> None:
         """By the block's voltage, or by a network's `reading` of it."""
+        self._voltage.allow_for(r0_ratio)
         if self._zero.add(block):
             self.coast()
             if self._zero.weigh(self._rivals, self.summary.offset_rate):

@@ -19,8 +19,8 @@ PERIOD_S = 20.0
 
 @pytest.fixture
 def pack(bench, shipped):
-    def pack(cell, generic, span=0.85, soc=0.6, sensor=lambda sample: sample, **data_sheet):
-        rig = bench(cell, soc, sensor=sensor)
+    def pack(cell, generic, span=0.85, soc=0.6, sensor=lambda sample: sample, resistance_ratio=1.0, **data_sheet):
+        rig = bench(cell, soc, sensor=sensor, resistance_ratio=resistance_ratio)
         rig.cell.span, rig.battery = span, Battery(shipped(generic), 1, 1.0, **data_sheet)
         rig.estimator = Estimator(rig.battery)
         return rig
@@ -239,3 +239,12 @@ def test_a_model_with_no_library_still_learns(pack, shipped):
     rig.estimator = Estimator(Battery(replace(model, circuit=replace(model.circuit, library=None)), 1, 1.0))
     fill(rig, 4.2)
     assert move(rig, 0.04).capacity_ah[-1] == pytest.approx(0.8, rel=0.05)
+
+
+def test_a_cell_of_far_higher_resistance_is_not_surely_taken_for_a_small_one(pack):
+    rig = pack("lg_hg2", "nmc", span=0.9, soc=0.9, resistance_ratio=5.0)
+    for _ in range(4):
+        fill(rig, 4.2)
+        trace = move(rig, 0.45, c_rate=1.2)
+    assert drawn_error_pct(rig, trace).max() < 1
+    assert trace.capacity_ah[-1] == pytest.approx(0.9, abs=2 * trace.capacity_sigma_ah[-1])
