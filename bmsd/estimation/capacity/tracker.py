@@ -202,7 +202,8 @@ class CapacityTracker(Stored):
         readings = {
             name: reading
             for name, method in self._methods.items()
-            if (reading := self._note(name, method.estimate(half_cycle, self._usable), half_cycle.guessed, False))
+            if len(half_cycle.charge)  # none, if no block of it gave a reading of SOC
+            and (reading := self._note(name, method.estimate(half_cycle, self._usable), half_cycle.guessed, False))
         }
         if readings:
             taken = not half_cycle.discharge and self._cycles_since.get("charge", inf) < SAME_CHARGE_CYCLES

@@ -17,5 +17,11 @@ def test_a_method_that_is_blind_to_wear_does_not_hold_capacity_up(shipped):
         tracker.coverage.add(soc, 0.01)
     for health in np.linspace(1.0, 0.8, 200):
         tracker.follow_curve(health * new, 0.04, 1.0)
-        tracker._weigh(SimpleNamespace(travel=0.5, stood=False, guessed=0.0, discharge=True))
+        tracker._weigh(SimpleNamespace(travel=0.5, stood=False, guessed=0.0, discharge=True, charge=[0.0]))
     assert tracker.soh / new == pytest.approx(0.8, abs=0.01)
+
+
+def test_a_half_cycle_with_no_reading_of_soc_is_shown_to_no_method(shipped):
+    tracker = CapacityTracker(shipped("lg_hg2"))
+    tracker._weigh(SimpleNamespace(travel=0.5, stood=False, guessed=0.0, discharge=True, charge=[]))
+    assert tracker.verdicts["structured"].readings == tracker.verdicts["drive"].readings == 0
