@@ -172,8 +172,8 @@ capacity:
         c_rate: [-0.6019, 0.45398, -1.18873, 0.11149]
         recent_c: [-0.50971, 0.41463, -1.14514, 0.10411]
   drive:
-    bias: 0.0311
-    sigma_gain: 1.626
+    bias: 0.0302
+    sigma_gain: 1.0
     selector:
       capacity_sets:
       - [0.58, 0.1]

@@ -172,8 +172,8 @@ capacity:
         c_rate: [-0.47827, 0.1, -0.5333, -0.42059]
         recent_c: [-0.33737, 0.12806, -0.54521, -0.10254]
   drive:
-    bias: 0.0374
-    sigma_gain: 1.461
+    bias: 0.0371
+    sigma_gain: 1.17
     selector:
       capacity_sets:
       - [0.58, 0.1]

@@ -139,8 +139,8 @@ capacity:
         c_rate: [-0.67627, 0.44957, -1.16792, 0.10438]
         recent_c: [-0.59734, 0.4205, -1.14814, 0.11996]
   drive:
-    bias: 0.0603
-    sigma_gain: 4.268
+    bias: 0.0748
+    sigma_gain: 6.356
     selector:
       capacity_sets:
       - [0.58, 0.1]
