@@ -3,6 +3,7 @@
 from math import exp, hypot, inf, log, nan, sqrt
 from typing import NamedTuple
 
+from bmsd.estimation.capacity.charge.own import TOO_FLAT, OwnCharges
 from bmsd.estimation.capacity.coverage import LOW_SOC, Coverage, NextStep
 from bmsd.estimation.capacity.fusion import Fusion
 from bmsd.estimation.capacity.interface import Abstention, Capacity, Method, Watcher
@@ -27,6 +28,7 @@ SEEN_LOW_SIGMA, MEASURED_SIGMA = 0.035, 0.05
 OUTRANKED_GAIN = 2.5
 LEAST_TRAVEL = 0.2  # of a half-cycle, to count as a reading of the curve
 CURVE = "counting"  # the name under which the curve's capacity stands among the methods
+CHARGE = "charge"  # a trained model's watcher, or else the pack's own charges
 
 
 class Verdict(NamedTuple):
@@ -55,6 +57,7 @@ class CapacityTracker(Stored):
         watchers="watchers",
         open="_open",
         cycles_since="_cycles_since",
+        own_charges="_own_charges",
     )
 
     def __init__(self, model: CellModel) -> None:
@@ -76,6 +79,12 @@ class CapacityTracker(Stored):
         self._least_bias = 0.0  # of the methods that have spoken. It outlives them, as their readings do
         names = (CURVE, *self._methods, *self.watchers)
         self.verdicts = dict.fromkeys(names, Verdict("no charge or discharge yet"))
+        self._circuit, self._own_charges = model.circuit, OwnCharges(model.circuit)
+        generic = model.nominal_ah is None and not model.charge
+        self._compares_charges = generic and not self._own_charges.flat
+        if generic:
+            self.verdicts[CHARGE] = Verdict("no steady charge yet" if self._compares_charges else TOO_FLAT.reason)
+        self._no_charge_yet = self.verdicts.get(CHARGE)
         self.show()
 
     @property
@@ -100,6 +109,10 @@ class CapacityTracker(Stored):
     def restored(self, new_model: bool) -> None:
         if new_model and not self._fusion.readings:  # it was only the old model's guess
             self._fusion = Fusion(self._new_soh, PRIOR_SIGMA)
+        if new_model:  # the curve is learned afresh, and one kind of charge reading must not pass for the other
+            if self._no_charge_yet and (self._own_charges.spoke or CHARGE not in self.watchers):
+                self.verdicts[CHARGE] = self._no_charge_yet
+            self._own_charges = OwnCharges(self._circuit)
         self.show()
 
     def follow_curve(self, soh: float, sigma: float, usable: float) -> None:
@@ -116,6 +129,8 @@ class CapacityTracker(Stored):
         for name, watcher in self.watchers.items():
             watcher.gap()
             self._close(name)
+        if self._compares_charges:
+            self._note_own_charge(self._own_charges.gap(*self._curve))
         self.half_cycles.gap(seconds)
         self._days += min(seconds / DAY_S, 3650.0)
 
@@ -130,6 +145,9 @@ class CapacityTracker(Stored):
         # SOC alone would not do: a fade that is overestimated makes a shallow cycle look deep.
         if soc < LOW_SOC and self._curve[1] < SEEN_LOW_SIGMA:
             self._soh_at_low = self._curve[0]
+            self._own_charges.seen_low(self._soh_at_low)
+        if self._compares_charges:
+            self._note_own_charge(self._own_charges.add(block, *self._curve))
         if not seen.resting:
             self.coverage.add(soc, abs(block.c_rate) * block.seconds / 3600.0 / self.soh)
         if half_cycle := self.half_cycles.add(seen):
@@ -142,6 +160,13 @@ class CapacityTracker(Stored):
             if said := watcher.watch(tick, temperature_c):
                 changed |= self._take_reading(name, said)
         return changed
+
+    def _note_own_charge(self, said: Capacity | Abstention | None) -> None:
+        """Its readings share the curve's error at the reference, so they correct the curve and are never fused."""
+        if isinstance(said, Capacity):
+            self.verdicts[CHARGE] = Verdict("used", self.verdicts[CHARGE].readings + 1, *said[:3])
+        elif said:
+            self.verdicts[CHARGE] = self.verdicts[CHARGE]._replace(note=said.reason)
 
     def _take_reading(self, name: str, said: Capacity | Abstention) -> bool:
         revised = self._open[name][0] > 0
@@ -169,13 +194,18 @@ class CapacityTracker(Stored):
                 self._fuse(self._shown, {name: Capacity(*reading)})
         self._weigh_curve()
 
-    def _weigh_curve(self) -> None:
-        (soh, sigma), shown = self._curve, self._shown
+    def _doubted_curve(self) -> tuple[float, float]:
+        """The curve's capacity, with a sigma that allows for what the pack has not shown of late."""
+        soh, sigma = self._curve
         unseen_sigma = UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE)
         if self._soh_at_low == self._soh_at_low:
             sigma = hypot(sigma, SIGMA_PER_UNSEEN_FADE * (self._soh_at_low / soh - 1.0))
         if self._soh_at_low != self._soh_at_low or not self.verdicts[CURVE].readings:
             sigma = max(sigma, unseen_sigma)
+        return soh * self._own_charges.correction(sigma), sigma
+
+    def _weigh_curve(self) -> None:
+        (soh, sigma), shown = self._doubted_curve(), self._shown
         if shown.readings:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
             methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))
@@ -206,8 +236,8 @@ class CapacityTracker(Stored):
             and (reading := self._note(name, method.estimate(half_cycle, self._usable), half_cycle.guessed, False))
         }
         if readings:
-            taken = not half_cycle.discharge and self._cycles_since.get("charge", inf) < SAME_CHARGE_CYCLES
-            self._fuse(self._fusion, readings, self.verdicts["charge"].sigma if taken else inf)
+            taken = not half_cycle.discharge and self._cycles_since.get(CHARGE, inf) < SAME_CHARGE_CYCLES
+            self._fuse(self._fusion, readings, self.verdicts[CHARGE].sigma if taken else inf)
         self.show()
 
     def _note(self, name: str, said: Capacity | Abstention, guessed: float, revised: bool) -> Capacity | None:

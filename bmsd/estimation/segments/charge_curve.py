@@ -4,7 +4,7 @@ from math import nan
 from typing import NamedTuple
 
 from bmsd.estimation.constants import REST_RATE, STANDING_RATE
-from bmsd.estimation.inputs.blocks import Ticker
+from bmsd.estimation.inputs.blocks import Block, Ticker
 from bmsd.estimation.stored import Stored, keys
 
 STEP_FRACTION = 0.12  # the current may drift by this much between ticks, as it does at constant power
@@ -49,7 +49,7 @@ class ChargeCurve(Stored):
         self.integral_v = self._smooth_rate = self._smooth_v = nan  # the integral is NaN between charges
         self._c_rate = self._settling_s = self._paused_s = 0.0
 
-    def add(self, tick: Ticker) -> ChargePoint | None:
+    def add(self, tick: Ticker | Block) -> ChargePoint | None:
         """A point, if the voltage has settled to this current."""
         c_rate, before_rate, seconds = tick.paired_rate, self._c_rate, tick.seconds
         cell_v, before_v = tick.cell_v, self._cell_v

@@ -13,6 +13,7 @@ VOLTAGE_LEVELS, TAIL_FRACTIONS = 24, (0.75, 0.5, 0.3, 0.15)
 LEVELS = VOLTAGE_LEVELS + len(TAIL_FRACTIONS)
 TOP_MARGIN_V = 0.012  # chargers end a little under their rating
 SAME_RATE_FRACTION = 0.08
+EMPTY_SOC = 0.12  # a charge from below this starts from empty
 
 Numbers = TypeVar("Numbers", float, Floats)
 

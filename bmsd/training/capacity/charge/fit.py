@@ -7,7 +7,14 @@ import numpy as np
 from scipy import stats
 
 from bmsd.estimation.capacity.charge.method import INPUTS, LEAST_BANDS, SOH_UNIT, ChargeReader
-from bmsd.estimation.capacity.charge.model import SAME_RATE_FRACTION, VOLTAGE_LEVELS, ChargeModel, Ladder, Line
+from bmsd.estimation.capacity.charge.model import (
+    EMPTY_SOC,
+    SAME_RATE_FRACTION,
+    VOLTAGE_LEVELS,
+    ChargeModel,
+    Ladder,
+    Line,
+)
 from bmsd.estimation.capacity.interface import Capacity
 from bmsd.estimation.cell.simulated import SimulatedCell
 from bmsd.estimation.model import CellModel
@@ -18,7 +25,6 @@ from bmsd.training.inputs.aged_cells import AgedCell, Fitted
 
 LEAST_CHARGES, LEAST_FADE = 30, 0.05
 MOST_WEAR = 0.55  # of the new cell: beyond it the curve has no shape left
-EMPTY_SOC = 0.12
 HIDDEN, EXAMPLES, STEPS = (48, 32), 80_000, 30_000
 FOLDS, REHEARSAL_EFFORT = 3, 0.15
 SPREADS = (1.0, 4.0)
