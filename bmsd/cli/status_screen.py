@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from textwrap import fill, shorten
 
 from bmsd.io.results.health_words import PARTLY_ASSUMED, health_text
+from bmsd.io.results.network_findings import shifts_text, then_text
 from bmsd.io.sockets.status import Report
 
 WIDTH, HEIGHT, LABEL_WIDTH = 80, 24, 12
@@ -20,9 +21,9 @@ Rows = Iterator[tuple[str, str]]
 
 
 def screen(report: Report) -> str:
-    """Where room is short, the blank lines go first, then the ends of the capacity methods' notes, then the notes."""
-    for gap, methods in LAYOUTS:
-        parts = ((_daemon, _estimates, methods, _storage), (_traffic,), (_problems,))
+    """Where room is short, the blank lines go first, then the ends of the methods' notes, then the notes and rules."""
+    for gap, *methods in LAYOUTS:
+        parts = ((_daemon, _estimates, *methods, _storage), (_traffic,), (_problems,))
         sections = ([_line(*row) for part in section for row in part(report)] for section in parts)
         text = gap.join("\n".join(lines) for lines in sections if lines)
         if text.count("\n") < HEIGHT:
@@ -111,6 +112,20 @@ def _methods_together(report: Report) -> Rows:
     yield "Methods, Ah", "; ".join(readings) or "no reading yet"
 
 
+def _networks(report: Report) -> Rows:
+    if (networks := report.get("networks")) and networks["rules"]:
+        yield "Networks", shifts_text(networks)
+        for rule in networks["rules"]:
+            yield "", f"{rule['strength']:4.0%} {', '.join(rule['if'])}: {then_text(rule)}"
+
+
+def _networks_together(report: Report) -> Rows:
+    if (networks := report.get("networks")) and networks["rules"]:
+        names = dict.fromkeys(rule["name"] for rule in sorted(networks["rules"], key=lambda rule: -rule["strength"]))
+        shifts = f"SOC {networks['soc_shift_pct']:+.1f}, capacity {networks['capacity_shift_pct']:+.1f} %"
+        yield "Networks", shorten(f"{shifts}; rules {', '.join(names)}", WIDTH - LABEL_WIDTH, placeholder="...")
+
+
 def _doubt(report: Report, method: str) -> str:
     """The learned curve gives a capacity however little of it has been seen."""
     return f", {PARTLY_ASSUMED}" if method == "counting" and _is_assumed(report) else ""
@@ -147,9 +162,11 @@ def _problems(report: Report) -> Rows:
 
 
 LAYOUTS = (
-    ("\n\n", _capacity_methods),
-    ("\n", _capacity_methods),
-    ("\n", _methods_cut_short),
+    ("\n\n", _capacity_methods, _networks),
+    ("\n", _capacity_methods, _networks),
+    ("\n", _methods_cut_short, _networks),
+    ("\n", _methods_together, _networks),
+    ("\n", _methods_together, _networks_together),
     ("\n", _methods_together),
 )
 

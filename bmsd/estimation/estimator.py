@@ -1,6 +1,6 @@
 """Samples of the pack in, estimates out."""
 
-from math import isfinite, nan, sqrt
+from math import exp, isfinite, nan, sqrt
 from typing import Any
 
 from bmsd.estimation.battery import Battery
@@ -16,6 +16,7 @@ from bmsd.estimation.inputs.blocks import Block, Ticker
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S, Timeline
 from bmsd.estimation.life.tracker import Health, LifeTracker
+from bmsd.estimation.networks.corrector import Corrector
 from bmsd.estimation.numeric import clamp
 from bmsd.estimation.power.advisor import Advisor, Charge
 from bmsd.estimation.record.lifetime import Counts, Record
@@ -25,6 +26,7 @@ from bmsd.estimation.soc.anchors import Anchors
 from bmsd.estimation.soc.display import DisplaySoc
 from bmsd.estimation.soc.filter import PackFilter
 from bmsd.estimation.soc.reading import SocReader
+from bmsd.estimation.soc.summary import NO_IDEA_SIGMA
 from bmsd.estimation.stored import Stored, from_data, keys, to_data
 from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, Sample, Status
 
@@ -45,6 +47,7 @@ class Estimator(Stored):
         view="_view",
         filter="filter",
         capacity="capacity",
+        corrector="corrector",
         anchors="_anchors",
         display="_display",
         contactors="_sensors.contactors",
@@ -73,7 +76,7 @@ class Estimator(Stored):
     __slots__ = (
         *(name for name in STORED.values() if "." not in name),
         *("_battery", "_sensors", "_reader", "_inconsistency", "_current_a", "_net_ah", "_resuming", "_slow_fields"),
-        "_wear",
+        *("_wear", "_depth_shift"),
     )
 
     def __init__(self, battery: Battery) -> None:
@@ -83,6 +86,7 @@ class Estimator(Stored):
         self.capacity = CapacityTracker(model)
         self._reader = SocReader(model.networks)
         self.filter = PackFilter(battery)
+        self.corrector = Corrector(model, self._view, self.filter)
         self._anchors = Anchors(battery.cell)
         self._display = DisplaySoc()
         self._parking, self.calendar = Parking(self._parked), CalendarHistory(model)
@@ -111,6 +115,7 @@ class Estimator(Stored):
             estimator._view.resistance.restate(r0_factors)
         estimator.capacity.restored(new_model=bool(r0_factors))
         estimator.filter.restored(capacity_seen=estimator.capacity.readings > 0)
+        estimator.corrector.restored(estimator._totals.cycles, estimator.capacity.run_down)
         estimator._take_capacity()
         estimator.life.restored()
         estimator._resuming = same_clock
@@ -148,6 +153,15 @@ class Estimator(Stored):
     def problem(self) -> str:
         """Why the status is `degraded` or `fault`, with the remedy; empty if there is nothing to mend."""
         return self._sensors.problem or self._inconsistency
+
+    @property
+    def depth(self) -> float:
+        """The charge drawn since full, in nameplate capacities."""
+        return self.filter.depth + self._depth_shift
+
+    @property
+    def soc_sigma(self) -> float:
+        return min(self.filter.soc_sigma * self.corrector.soc.sigma, NO_IDEA_SIGMA)
 
     def step(self, sample: Sample, cells: Cells | None = None) -> Estimate:
         time_s, current_a, voltage_v, temperature_c = sample
@@ -259,16 +273,15 @@ class Estimator(Stored):
         self._unseen_s += seconds
         if self._unseen_s > BRIDGED_GAP_S:
             self._view.restart()
+            self.corrector.jumped()
             self._sensors.contactors.reset()
             self.advisor.restart()
 
     def _correct(self, time_s: float, block: Block) -> None:
         self._count(self._sampling_variance(block))
         seen, circuit_sigma = self._learn_cell(block)
-        soc = clamp(1.0 - self.filter.depth / self.capacity.soh, 0.0, 1.0)
-        self.capacity.add(seen, soc)
-        self.filter.coverage = self.capacity.coverage.fraction_seen_again
-        self._take_capacity()
+        soc = clamp(1.0 - self.depth / self.capacity.soh, 0.0, 1.0)
+        self._learn_capacity(seen, soc)
         self._parking.add(time_s, seen, soc, circuit_sigma)
         self._age(block, soc)
         self._advise(block)
@@ -296,21 +309,37 @@ class Estimator(Stored):
         if anchor := self._anchors.add(block, pack_filter.summary.offset_rate, view.history.c_rate[1]):
             pack_filter.anchor(anchor)
             point = (1.0 - anchor.short if anchor.full else pack_filter.empty_soc), anchor.sigma
+            self.corrector.jumped()
+        if self.corrector.in_use:
+            self.corrector.add(block, circuit)
         return view.observe(block, offset_rate, *point), circuit.sigma
+
+    def _learn_capacity(self, seen: Observation, soc: float) -> None:
+        corrector, half_cycles = self.corrector, self.capacity.half_cycles
+        pulse = half_cycles.latest.get("discharge")
+        # The range that has been seen goes back into the filter, so no network may have a say in it.
+        self.capacity.add(seen, corrector.filter_soc if corrector.in_use else soc)
+        if corrector.in_use and half_cycles.latest.get("discharge") is not pulse:
+            corrector.add_pulse(half_cycles.latest["discharge"], half_cycles.charge)
+        self.filter.coverage = self.capacity.coverage.fraction_seen_again
+        self._take_capacity()
 
     def _take_capacity(self) -> None:
         capacity, pack_filter, summary = self.capacity, self.filter, self.filter.summary
         usable = pack_filter.full_soc - pack_filter.empty_soc
-        capacity.follow_curve(summary.capacity, summary.capacity_sigma / summary.capacity, usable)
+        corrector = self.corrector
+        self._depth_shift, log_shift = corrector.shifts(corrector.soc, corrector.capacity)
+        sigma = summary.capacity_sigma / summary.capacity * corrector.capacity.sigma
+        capacity.follow_curve(summary.capacity * exp(log_shift), sigma, usable)
         health = capacity.soh / self._battery.model.reference.capacity_share
         self._wear = Wear.of(health, capacity.sigma) if capacity.readings else UNKNOWN_WEAR
         self._slow_fields = None
 
     def _advise(self, block: Block) -> None:
-        pack_filter, soh, depth = self.filter, self.capacity.soh, self.filter.depth
+        pack_filter, soh, depth = self.filter, self.capacity.soh, self.depth
         charge = Charge(
             pack_filter.summary.model_soc + (pack_filter.summary.depth - depth) / self.capacity.span,
-            pack_filter.soc_sigma,
+            self.soc_sigma,
             pack_filter.empty_soc,
             pack_filter.full_soc,
             soh - depth,
@@ -344,7 +373,7 @@ class Estimator(Stored):
         if self._started:
             pct_per_rate_s = 100.0 / 3600.0 / self.capacity.soh
             moved_rate_s = self._pending_rate_s - self.filter.summary.offset_rate * self._pending_s
-            soc_pct = clamp(100.0 - pct_per_rate_s * (3600.0 * self.filter.depth - moved_rate_s), 0.0, 100.0)
+            soc_pct = clamp(100.0 - pct_per_rate_s * (3600.0 * self.depth - moved_rate_s), 0.0, 100.0)
             display_pct = self._display.follow(soc_pct, step_s, pct_per_rate_s * c_rate * step_s, self._settled)
         sensors, tail = self._sensors, plain_tail
         problem = sensors.problem or self._inconsistency
@@ -362,7 +391,7 @@ class Estimator(Stored):
         nominal_ah, forecast = self._battery.nominal_ah, self.life.forecast
         sigma_pct = offset_a = nan
         if self._started:
-            sigma_pct, offset_a = 100.0 * self.filter.soc_sigma, self.filter.summary.offset_rate * nominal_ah
+            sigma_pct, offset_a = 100.0 * self.soc_sigma, self.filter.summary.offset_rate * nominal_ah
         soh, measured = self.capacity.soh, (float(self.capacity.measured),)
         health = (nominal_ah * soh, nominal_ah * soh * self.capacity.sigma, 100.0 * soh, self._r0_ohm)
         late = (offset_a, self._r0_ratio, forecast.days, forecast.fast)

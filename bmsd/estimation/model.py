@@ -13,6 +13,7 @@ from bmsd.estimation.capacity.transient.model import TransientModel
 from bmsd.estimation.cell.network import Network
 from bmsd.estimation.cell.parameters import Circuit, ReferenceTest
 from bmsd.estimation.life.model import LifeModel
+from bmsd.estimation.networks.model import GenericNetworks
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +34,4 @@ class CellModel:
     transient: TransientModel | None = None
     calendar: CalendarModel | None = None
     life: LifeModel | None = None
+    generic_networks: GenericNetworks | None = None

@@ -13,7 +13,7 @@ from bmsd.report.method_figures import centroid_figures, life_distribution, sele
 from bmsd.report.page import asset, page, text
 from bmsd.report.problems import ORDINARY
 from bmsd.report.recording import Recording
-from bmsd.report.tables import methods_table, problems_list
+from bmsd.report.tables import methods_table, problems_list, rules_table
 from bmsd.report.time_figures import time_figures
 from bmsd.report.verdict import Card, cards, distrust, remarks
 from bmsd.report.words import moment
@@ -50,6 +50,7 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
         over_time=_figures(over_time),
         methods=methods_table(recording),
         centroids=_figures(centroids),
+        rules=rules_table(recording),
         selector=_figures(selector),
         life=_figures(life),
         problems=problems_list(recording),

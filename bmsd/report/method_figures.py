@@ -32,8 +32,10 @@ def centroid_figures(recording: Recording) -> list[Figure]:
 
 
 def selector_figures(recording: Recording) -> list[Figure]:
+    if recording.battery.model.generic_networks:
+        return recording.rules.figures()
     if not (drive := recording.battery.model.drive):
-        absent = "This cell model has no generators, so there is nothing to select. Training on drives adds them."
+        absent = "This cell model has no networks for a selector to blend. Training on drives adds them."
         return [Figure("selector", "Selector weights", "%", [], absent=absent)]
     selector, spans = drive.selector, recording.workings.spans.rows
     capacities, socs = _regions(selector)

@@ -10,6 +10,7 @@ from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.inputs.timeline import JUNK_STEP_S, Timeline
 from bmsd.estimation.types import Estimate, Status
 from bmsd.report.problems import GAP, Problems, kind_of
+from bmsd.report.rules import Rules
 from bmsd.report.thinning import Thinned
 from bmsd.report.workings import Workings
 
@@ -36,7 +37,7 @@ class Recording:
         """`reference_ah` is the capacity that `soc_true` is counted against; None if that is the pack's own."""
         self.battery, self.reference_ah = battery, reference_ah
         self.tracks = {name: Thinned(len(columns), most_rows) for name, (columns, most_rows) in TRACKS.items()}
-        self.problems, self.workings = Problems(), Workings(battery.nominal_ah)
+        self.problems, self.workings, self.rules = Problems(), Workings(battery.nominal_ah), Rules()
         self.last, self.rows, self.start_s, self.end_s = Estimate(), 0, nan, nan
         self._batch: list[tuple[float, ...]] = []
         self._timeline, self._shift_s = Timeline(), 0.0
@@ -48,9 +49,9 @@ class Recording:
             return
         if self._waiting:
             self._take(*self._waiting, estimate.time_s)
-            self.workings.read(estimator.capacity, self.end_s)
-        else:
-            self.workings.read(estimator.capacity, estimate.time_s)
+        time_s = self.end_s if self._waiting else estimate.time_s
+        self.workings.read(estimator.capacity, time_s)
+        self.rules.read(estimator.corrector, time_s)
         self.estimator, self.last = estimator, estimate
         self._waiting = soc_true, "" if estimate.status is Status.OK else estimator.problem
 
@@ -61,6 +62,7 @@ class Recording:
         self._flush()
         self.problems.enter(None, self.end_s)
         self.workings.finish(self.end_s, self.estimator.capacity.span)
+        self.rules.finish(self.estimator.corrector, self.end_s)
 
     def _take(self, soc_true: float, problem: str, next_s: float) -> None:
         estimate, before_s = self.last, self.end_s

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from bmsd.estimation.capacity.tracker import CURVE
 from bmsd.io.results.health_words import PARTLY_ASSUMED
+from bmsd.io.results.network_findings import network_findings, shifts_text, then_text
 from bmsd.report.page import text
 from bmsd.report.problems import ORDINARY
 from bmsd.report.recording import Recording
@@ -21,6 +22,24 @@ def methods_table(recording: Recording) -> str:
             reading += f", {PARTLY_ASSUMED}"
         rows.append([text(x) for x in (name, f"{said.readings:,}", reading, said.note)])
     return _table(("Method", "Readings", "Latest, Ah", "The last time"), rows)
+
+
+def rules_table(recording: Recording) -> str:
+    """Those that fire at the end of the log."""
+    if not (networks := network_findings(recording.estimator)) or not networks["rules"]:
+        return ""
+    rows = [
+        (
+            "SOC" if rule["corrects"] == "soc" else "Capacity",
+            text(", ".join(rule["if"])),
+            text(then_text(rule)),
+            f"{100 * rule['strength']:.0f} %",
+            f"{100 * rule['trust']:.0f} %" if rule["trust"] else "",
+        )
+        for rule in networks["rules"]
+    ]
+    lead = f"<p>At the end of the log they {shifts_text(networks)}.</p>"
+    return lead + _table(("For", "If", "Then", "Strength", "Trust"), rows)
 
 
 def problems_list(recording: Recording) -> str:

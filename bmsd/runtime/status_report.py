@@ -11,6 +11,7 @@ from bmsd.estimation.segments.events import Event
 from bmsd.io.can.bus import adapter, bus_name
 from bmsd.io.results.health_findings import findings
 from bmsd.io.results.json_null import nan_as_null
+from bmsd.io.results.network_findings import network_findings
 from bmsd.io.sockets.status import Report
 from bmsd.io.state.format import RELEASE
 from bmsd.runtime.daemon import Daemon
@@ -29,6 +30,7 @@ def status_report(daemon: Daemon) -> Report:
         "estimate": daemon.estimate()._asdict(),
         **findings(daemon.pipeline.estimator, battery),
         "capacity_methods": _capacity_methods(daemon),
+        "networks": network_findings(daemon.pipeline.estimator),
         "life_mixture": _mixture(daemon),
         "totals": daemon.pipeline.estimator.record.totals(battery)._asdict(),
         "storage": daemon.pipeline.estimator.calendar.summary._asdict(),

@@ -54,6 +54,7 @@ def _rests_only(job: Job, logs: list[CellLog], notes: list[str]) -> Outcome | No
     notes.append(f"No log holds a discharge, so the circuit is that of the generic {job.generic.name}.")
     reference = replace(job.generic.reference, capacity_share=round(float(np.median(first_sohs)), 4))
     model = replace(job.generic, name=job.name, nominal_ah=job.nominal_ah, max_v=job.max_v, reference=reference)
+    model = replace(model, generic_networks=None)  # they know the filter's errors under a generic model's prior
     return Outcome(model, logs, notes)
 
 

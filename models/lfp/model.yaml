@@ -117,3 +117,46 @@ capacity:
         log_days: [4.16428, 1.5, 1.74047, 5.45511]
         temperature_c: [30.07075, 15.0, 7.0, 58.0]
         soc: [0.58196, 0.35, -0.05, 1.05]
+generic_networks:
+  trust: {first_plateau: 0.25, later_plateau: 0.1, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.7}
+  networks:
+    plateau:
+      file: generic_plateau.tflite
+      crc32: 2965502655
+      sigma_gain: 0.8
+      inputs:
+        c_rate_500s: [-0.06988, 0.3621, -1.35323, 1.06796]
+        hysteresis: [-0.24488, 0.79641, -2.03533, 2.03533]
+        log_sigma: [-2.43903, 0.39922, -5.8173, -0.39731]
+        circuit_apart_sigmas: [-0.04169, 0.50014, -1.65018, 1.65018]
+        log_ratio: [0.03349, 0.52243, -2.2886, 1.92819]
+        slow_extra: [-0.00251, 0.03071, -0.13076, 0.18491]
+        voltage_gain: [-0.00076, 0.0022, -0.0128, 0.00905]
+        slow_error: [0.02049, 0.21613, -1.99853, 1.63188]
+    unseen:
+      file: generic_unseen.tflite
+      crc32: 369932669
+      sigma_gain: 1.145
+      inputs:
+        log_capacity: [-0.13258, 0.11107, -0.75407, 0.30692]
+        log_ratio: [0.14518, 0.53011, -2.29858, 2.53562]
+        polarisation: [0.0578, 0.42376, -1.28334, 2.17164]
+        fast_extra: [0.00744, 0.01923, -0.1471, 0.09611]
+        centroid_known: [0.64708, 0.31011, -0.40314, 1.28615]
+        centroid_depth: [0.26351, 0.14254, -0.18531, 1.05237]
+        centroid_spread: [0.10653, 0.05982, -0.07776, 0.45719]
+        centroid_log_ratio: [0.14609, 0.48242, -1.78971, 2.12565]
+        centroid_slow_v: [-0.03143, 0.06343, -0.37788, 0.46465]
+    fade:
+      file: generic_fade.tflite
+      crc32: 2134206187
+      sigma_gain: 1.875
+      inputs:
+        log_capacity: [-0.09618, 0.12836, -0.75363, 0.27391]
+        lithium: [0.08054, 0.05047, -0.08346, 0.29184]
+        top_band: [0.83497, 0.22772, -0.04652, 1.81499]
+        centroid_known: [0.79115, 0.26739, -0.34761, 1.23063]
+        centroid_depth: [0.23593, 0.07689, -0.09995, 0.60398]
+        centroid_spread: [0.12048, 0.04604, -0.05985, 0.343]
+        centroid_log_ratio: [0.16895, 0.35212, -0.77566, 1.647]
+        centroid_slow_v: [-0.02576, 0.11978, -0.36817, 0.56749]

@@ -125,3 +125,57 @@ capacity:
         log_days: [5.51748, 1.5, 4.49981, 6.20456]
         temperature_c: [39.54545, 15.0, 7.0, 63.0]
         soc: [0.78182, 0.35, 0.05, 1.05]
+generic_networks:
+  trust: {first_drives: 0.5, later_drives: 0.3, first_cold: 0.6, later_cold: 0.7, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.7}
+  networks:
+    boot:
+      file: generic_boot.tflite
+      crc32: 1975270675
+      sigma_gain: 0.805
+      inputs:
+        temperature_c: [21.01932, 9.83754, -32.5588, 47.7888]
+        c_rate_500s: [-0.28453, 0.28714, -1.25655, 0.97285]
+        log_sigma: [-2.94199, 0.57965, -6.05186, -0.56596]
+        drift: [-0.00316, 0.02141, -0.28414, 0.15261]
+        ratio_known: [0.38292, 0.41613, -0.54097, 1.45006]
+        slow_extra: [-0.01964, 0.02483, -0.18824, 0.10501]
+        learned_hysteresis: [-0.00123, 0.00241, -0.02178, 0.00834]
+    cold:
+      file: generic_cold.tflite
+      crc32: 352631404
+      sigma_gain: 1.103
+      inputs:
+        temperature_c: [10.50042, 14.79528, -39.00386, 54.23386]
+        c_rate_500s: [-0.24407, 0.23879, -1.19369, 0.90997]
+        log_sigma: [-2.97534, 0.57523, -6.04612, -0.5717]
+        drift: [-0.00503, 0.02345, -0.25627, 0.16369]
+        ratio_known: [0.56349, 0.40637, -0.52829, 1.43738]
+        slow_extra: [-0.02388, 0.02823, -0.18554, 0.1106]
+        learned_hysteresis: [-0.00149, 0.00288, -0.02247, 0.00958]
+    unseen:
+      file: generic_unseen.tflite
+      crc32: 369932669
+      sigma_gain: 1.145
+      inputs:
+        log_capacity: [-0.13258, 0.11107, -0.75407, 0.30692]
+        log_ratio: [0.14518, 0.53011, -2.29858, 2.53562]
+        polarisation: [0.0578, 0.42376, -1.28334, 2.17164]
+        fast_extra: [0.00744, 0.01923, -0.1471, 0.09611]
+        centroid_known: [0.64708, 0.31011, -0.40314, 1.28615]
+        centroid_depth: [0.26351, 0.14254, -0.18531, 1.05237]
+        centroid_spread: [0.10653, 0.05982, -0.07776, 0.45719]
+        centroid_log_ratio: [0.14609, 0.48242, -1.78971, 2.12565]
+        centroid_slow_v: [-0.03143, 0.06343, -0.37788, 0.46465]
+    fade:
+      file: generic_fade.tflite
+      crc32: 2134206187
+      sigma_gain: 1.875
+      inputs:
+        log_capacity: [-0.09618, 0.12836, -0.75363, 0.27391]
+        lithium: [0.08054, 0.05047, -0.08346, 0.29184]
+        top_band: [0.83497, 0.22772, -0.04652, 1.81499]
+        centroid_known: [0.79115, 0.26739, -0.34761, 1.23063]
+        centroid_depth: [0.23593, 0.07689, -0.09995, 0.60398]
+        centroid_spread: [0.12048, 0.04604, -0.05985, 0.343]
+        centroid_log_ratio: [0.16895, 0.35212, -0.77566, 1.647]
+        centroid_slow_v: [-0.02576, 0.11978, -0.36817, 0.56749]

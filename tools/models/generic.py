@@ -77,6 +77,17 @@ def generic(name: str, data: Path, without: str = "") -> CellModel:
     return CellModel(name, name, None, kind.min_v, kind.max_v, ReferenceTest(0.5, ROOM_C, 1.0), circuit)
 
 
+NETWORKS = """\
+Its networks learned the filter's errors on packs simulated by PyBaMM, and on the `train/` logs of cells measured by:
+
+- Kollmeyer, Vidal, Naguib and Skells (LG 18650HG2), and Kollmeyer (Panasonic 18650PF);
+- Plett (A123 LFP, whose data states no licence and whose scripts are for non-commercial use);
+- Wiggins, Allu and Wang (Nissan Leaf), and About:Energy (NMC111 and LFP, CC BY-SA 4.0);
+- CALCE (CS2), and Saha and Goebel (NASA 18650);
+- ARTS Laboratory (Samsung 30Q, CC BY-SA 4.0), and BatICM (102 Ah LFP, MIT).
+"""
+
+
 def generic_card(model: CellModel) -> str:
     cells = "".join(
         f"| {weight:.0%} | {' '.join(library.CELLS[name].credit.split())} |\n"
@@ -86,4 +97,5 @@ def generic_card(model: CellModel) -> str:
         f"# {model.name}\n\nA generic {model.name.upper()} cell, {model.min_v:g} to {model.max_v:g} V. It needs "
         "`battery.nominal_ah`.\nIt is where the pack's own curve and polarisation start from: the mean of these OCV "
         f"curves, and the ways in which they differ.\n\n| Weight | Curve |\n| --- | --- |\n{cells}"
+        f"\n{NETWORKS}"
     )

@@ -1,12 +1,18 @@
 """Rebuilds the shipped models from the `train/` folders of the measured data.
 
-python -m tools.models.rebuild [--data ../shared/data] [--calendar-only | --life-only] [NAME ...]
+python -m tools.models.rebuild [--data ../shared/data] [--packs DIR] [--calendar-only | --life-only] [NAME ...]
+
+The generic models' networks also learn from simulated packs. Those that `--packs` lacks are simulated first, which
+needs the `simulate` extra.
 """
 
 import argparse
 import os
 import re
+import subprocess
+import sys
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # sums in a fixed order, so that a rebuild repeats
@@ -24,7 +30,9 @@ from bmsd.training.job import Job
 from bmsd.training.life import fit_life
 from bmsd.training.train import train
 from tools.models.generic import KINDS, generic, generic_card
+from tools.models.networks import Fit, training_examples
 from tools.models.sources import STORAGE, TRAINED
+from tools.proving_ground.packs import PACKS, VARIED
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -62,13 +70,20 @@ def rebuild_life(name: str, data: Path) -> None:
             save_model(fitted.model, before + "\n".join(fitted.lines) + "\n" + heading + after, folder)
 
 
-def rebuild(name: str, data: Path) -> None:
+@cache
+def generic_networks(data: Path, packs: Path) -> Fit:
+    if not all((packs / f"{pack.name}.json").exists() for pack in (*PACKS, *VARIED)):
+        subprocess.run([sys.executable, "-m", "tools.proving_ground.simulate", "--out", packs], check=True)
+    return Fit(training_examples(data, packs))
+
+
+def rebuild(name: str, data: Path, packs: Path) -> None:
     if source := TRAINED.get(name):
         job = Job(name, load_model(source.chemistry, ROOT), source.nominal_ah, source.max_v, 0, source.effort)
         outcome = train(job, *read_folder(data / source.folder / "train", source.nominal_ah, 1, source.max_v))
         model, text = outcome.model, card(outcome, source.credit)
     else:
-        model = generic(name, data)
+        model = replace(generic(name, data), generic_networks=generic_networks(data, packs).part(name == "lfp"))
         text = generic_card(model)
         if name in STORAGE:
             model, text = with_calendar(model, text, data)
@@ -81,6 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(names)}")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--packs", type=Path, default=ROOT / "packs", metavar="DIR")
     parser.add_argument("--calendar-only", action="store_true", help="refit calendar ageing and keep the rest")
     parser.add_argument("--life-only", action="store_true", help="refit the ageing curves and keep the rest")
     args = parser.parse_args()
@@ -88,9 +104,10 @@ def main() -> None:
         parser.error(f"no such model: {', '.join(sorted(unknown))}")
     if not args.data.is_dir():
         parser.error(f"{args.data} is not a folder: give the measured data with --data")
+    whole = partial(rebuild, packs=args.packs)
     for name in names:
         if name in args.names or not args.names:
-            (rebuild_calendar if args.calendar_only else rebuild_life if args.life_only else rebuild)(name, args.data)
+            (rebuild_calendar if args.calendar_only else rebuild_life if args.life_only else whole)(name, args.data)
 
 
 if __name__ == "__main__":

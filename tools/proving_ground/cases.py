@@ -9,6 +9,7 @@ import numpy as np
 
 from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.numeric import Floats
+from tools.proving_ground.packs import PACKS
 
 TIME, CURRENT, VOLTAGE, TEMPERATURE, SOC = range(5)
 DEEPEST_TAUGHT_SOC = 0.25
@@ -17,6 +18,7 @@ END_OF_LIFE = 0.7
 BOOT_FRACTIONS = (0.15, 0.33, 0.55)
 SLOW_LOGGER_S = 10.0
 WRONG_NAMEPLATES = (0.8, 1.25)
+USED_AGES, USED_CYCLES = 4, 8
 SINGLE_CHARGES, CHARGED_FROM = 4, 0.1
 
 
@@ -32,6 +34,12 @@ class Case(NamedTuple):
     """What the log's SOC is counted against."""
     capacities: Floats = np.zeros((0, 2))
     """The times at which capacity is scored, and its true Ah."""
+    cell_type: str = ""
+    """Where `left_out` does not say it."""
+
+    @property
+    def cell(self) -> str:
+        return self.cell_type or self.left_out
 
 
 class Drives(NamedTuple):
@@ -94,7 +102,10 @@ LIVES = {
 
 
 def read(path: Path) -> Floats:
-    table = np.genfromtxt(path, delimiter=",", skip_header=1)
+    try:
+        table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+    except ValueError:  # it has empty cells, which only the slower reader takes
+        table = np.genfromtxt(path, delimiter=",", skip_header=1)
     return np.pad(table, ((0, 0), (0, max(5 - table.shape[1], 0))), constant_values=np.nan)
 
 
@@ -103,7 +114,7 @@ def boots(data: Path) -> Iterator[Case]:
     for drives in DRIVES:
         folder = data / "drive" / drives.folder / "train"
         days = [read(folder / f"{name}.csv.gz") for name in drives.history.split()]
-        days = [_on_day(log[log[:, SOC] >= DEEPEST_TAUGHT_SOC], n) * (1, 1, 1, 1, np.nan) for n, log in enumerate(days)]
+        days = [on_day(log[log[:, SOC] >= DEEPEST_TAUGHT_SOC], n) * (1, 1, 1, 1, np.nan) for n, log in enumerate(days)]
         # The library has no second cell of the Leaf's chemistry, so that one cannot be left out.
         left_out = "" if drives.battery["model"] == "lmo" else drives.cell
         for name in drives.boots.split():
@@ -111,10 +122,10 @@ def boots(data: Path) -> Iterator[Case]:
             log = log[np.isfinite(log[:, SOC])]
             rest = (f"{drives.cell}/{name}", left_out, drives.battery)
             for start in BOOT_FRACTIONS:
-                yield Case("first", *rest, log[int(start * len(log)) :], drives.soc_ah)
+                yield Case("first", *rest, log[int(start * len(log)) :], drives.soc_ah, cell_type=drives.cell)
             log = log[len(log) // 3 :]
             if days:
-                taught = np.vstack([*days, _on_day(log, len(days))])
+                taught = np.vstack([*days, on_day(log, len(days))])
                 yield Case("taught", *rest, taught, drives.soc_ah)
                 if name.startswith("10C"):  # a slow logger gives the current of a moment
                     slow = np.diff(taught[:, TIME] // SLOW_LOGGER_S, prepend=-1) > 0
@@ -126,7 +137,7 @@ def boots(data: Path) -> Iterator[Case]:
 def lives(data: Path) -> Iterator[Case]:
     """Capacity just before each test of a cell's life, with the earlier cycles seen whole or only near the top.
 
-    Also from one charge alone, at several ages.
+    Also at several ages with no history: from a few shallow cycles of a used cell, and from one charge alone.
     """
     for name, battery in LIVES.items():
         log = read(data / "ageing" / f"{name}.csv.gz")
@@ -135,8 +146,12 @@ def lives(data: Path) -> Iterator[Case]:
         scored = tests[alive & (np.cumsum(~alive) < 3)][10:]
         log = log[log[:, TIME] <= scored[-1, 0]]
         cell, name = name.split("/")[::2]
-        for kind, rows in (("whole", log), ("shallow", log[_shallow(log, tests)])):
+        for kind, rows in (("whole", log), ("shallow", log[shallow(log, tests)])):
             yield Case(kind, f"{cell}/{name}", cell, battery, rows * (1, 1, 1, 1, np.nan), capacities=scored)
+        for n in np.linspace(0, len(scored) - 2 - USED_CYCLES, USED_AGES).astype(int):
+            span = (log[:, TIME] >= scored[n, 0]) & (log[:, TIME] < scored[n + USED_CYCLES, 0])
+            rows = log[span][shallow(log[span], tests, whole_cycles=-1)] * (1, 1, 1, 1, np.nan)
+            yield Case("used", f"{cell}/{name}_{n}", cell, battery, rows, capacities=scored[[n + USED_CYCLES]])
         for n in np.linspace(0, len(scored) - 2, SINGLE_CHARGES).astype(int):
             rows = log[(log[:, TIME] >= scored[n, 0]) & (log[:, TIME] < scored[n + 1, 0])]
             charged_ah = np.cumsum(np.maximum(rows[:, CURRENT], 0) * np.diff(rows[:, TIME], prepend=rows[0, TIME]))
@@ -147,21 +162,28 @@ def lives(data: Path) -> Iterator[Case]:
 
 def weeks(folder: Path) -> Iterator[Case]:
     """Simulated packs. SOC is scored over the second half, and capacity at the end."""
-    for path in sorted(folder.glob("*.json")):
-        pack, log = json.loads(path.read_text()), read(path.with_suffix(".csv.gz"))
+    for pack in PACKS:
+        truth, log = simulated(folder, pack.name)
         log[log[:, TIME] < log[-1, TIME] / 2, SOC] = np.nan
-        end = np.array([[log[-1, TIME], pack["capacity_ah"]]])
-        yield Case("weeks", path.stem, "", pack["battery"], log, pack["capacity_ah"], end)
-        for gain in WRONG_NAMEPLATES if path.stem.endswith("commuter") else ():
-            battery = pack["battery"] | {"nominal_ah": gain * pack["battery"]["nominal_ah"]}
-            yield Case("misnamed", f"{path.stem}_x{gain}", "", battery, log, pack["capacity_ah"], end)
+        end = np.array([[log[-1, TIME], truth["capacity_ah"]]])
+        case = Case("weeks", pack.name, "", truth["battery"], log, truth["capacity_ah"], end, pack.cell_type)
+        yield case
+        for gain in WRONG_NAMEPLATES if pack.name.endswith("commuter") else ():
+            battery = case.battery | {"nominal_ah": gain * pack.nominal_ah}
+            yield case._replace(kind="misnamed", name=f"{pack.name}_x{gain}", battery=battery)
 
 
-def _on_day(log: Floats, day: int) -> Floats:
+def simulated(folder: Path, name: str) -> tuple[dict[str, Any], Floats]:
+    return json.loads((folder / f"{name}.json").read_text()), read(folder / f"{name}.csv.gz")
+
+
+def on_day(log: Floats, day: int) -> Floats:
     return np.column_stack([log[:, TIME] - log[0, TIME] + day * DAY_S, log[:, CURRENT:]])
 
 
-def _shallow(log: Floats, tests: Floats) -> Any:
+def shallow(
+    log: Floats, tests: Floats, whole_cycles: int = WHOLE_CYCLES, depths: tuple[float, float] = SHALLOW_DEPTHS
+) -> Any:
     """The rows of the first cycles, and of the later ones those that lie near enough to full."""
     time_s, (starts_s, capacities_ah) = log[:, TIME], tests.T
     cycle = np.searchsorted(starts_s, time_s, side="right")
@@ -173,8 +195,8 @@ def _shallow(log: Floats, tests: Floats) -> Any:
         topped = (log[:, VOLTAGE] > np.quantile(log[:, VOLTAGE], 0.99) - 0.03) & (
             np.abs(log[:, CURRENT]) < 0.06 * capacities_ah[0]
         )
-        topped[np.searchsorted(time_s, starts_s[starts_s < time_s[-1]])] = True
+        topped[np.searchsorted(time_s, starts_s[(time_s[0] <= starts_s) & (starts_s < time_s[-1])])] = True
         last_top = np.maximum.accumulate(np.where(topped, np.arange(len(log)), 0))
         depth_ah = count_ah[last_top] - count_ah
-    limits_ah = capacities_ah[0] * np.random.default_rng(1).uniform(*SHALLOW_DEPTHS, len(tests) + 1)
-    return (cycle <= WHOLE_CYCLES) | (depth_ah <= limits_ah[cycle])
+    limits_ah = capacities_ah[0] * np.random.default_rng(1).uniform(*depths, len(tests) + 1)
+    return (cycle <= whole_cycles) | (depth_ah <= limits_ah[cycle])

@@ -14,6 +14,7 @@ TAPER_END_RATE = 0.05
 RESISTANCE_ACTIVATION_K = 2400.0  # 20 kJ/mol: part film, part metal
 HYSTERESIS_SWING = 0.04  # of the nameplate, to move 63 % of the way to the other branch
 LIMIT_BISECTIONS = 12
+SHORTEST_STEP_S = 1.0
 
 
 class Cell:
@@ -25,8 +26,9 @@ class Cell:
         self.temperature_c = REFERENCE_C
         self.voltage_v = math.nan
         self.drawn = 0.0  # since full, as a fraction of the nameplate
+        self._wear = pack.wear.after(pack.built)
         self._physics = physics_of(pack.parameter_set)
-        self._constants, self._state = self._physics.make_cell(pack.wear)
+        self._constants, self._state = self._physics.make_cell(self._wear)
         self._branch = 0.0  # of the hysteresis, -1 to 1
 
     def step(self, rate: float, step_s: float, ceiling_v: float | None = None) -> float:
@@ -43,9 +45,11 @@ class Cell:
                 middle = (passed + refused) / 2
                 passed, refused = (middle, refused) if allowed(self._try(middle, step_s)[0]) else (passed, middle)
             rate, outcome = passed, self._try(passed, step_s)
+        if not math.isfinite(outcome[0]):  # a long step straight after a hard load may overshoot
+            if step_s < SHORTEST_STEP_S:
+                raise ArithmeticError(f"{self.pack.name}: the cell model diverged")
+            return (self.step(rate, step_s / 2, ceiling_v) + self.step(rate, step_s / 2, ceiling_v)) / 2
         self.voltage_v, self._state, self._branch = outcome
-        if not math.isfinite(self.voltage_v):
-            raise ArithmeticError(f"{self.pack.name}: the cell model diverged")
         self.drawn -= rate * step_s / HOUR_S
         return rate
 
@@ -64,7 +68,7 @@ class Cell:
         moved = 1 - math.exp(-abs(rate) * step_s / HOUR_S / HYSTERESIS_SWING)
         branch = self._branch + moved * (math.copysign(1.0, rate) - self._branch)
         coldness = 1 / (self.temperature_c + ZERO_CELSIUS_K) - 1 / (REFERENCE_C + ZERO_CELSIUS_K)
-        drop_v = rate * self.pack.wear.added_drop_v * math.exp(RESISTANCE_ACTIVATION_K * coldness)
+        drop_v = rate * self._wear.added_drop_v * math.exp(RESISTANCE_ACTIVATION_K * coldness)
         return voltage_v + drop_v + self.pack.raised_v + self.pack.hysteresis_v * branch, state, branch
 
 

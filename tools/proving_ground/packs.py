@@ -1,8 +1,10 @@
 """The simulated packs: what each is made of, how it has worn and how it is used."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from random import Random
 from typing import Literal
+
+Use = Literal["commuter", "ignition", "solar", "fleet"]
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,10 @@ class Wear:
     lost_negative: float = 0.0
     added_drop_v: float = 0.0  # across the grown series resistance of one cell, at 1C and 25 °C
 
+    def after(self, earlier: "Wear", fraction: float = 1.0) -> "Wear":
+        """This fraction of it, on top of the earlier."""
+        return Wear(*(before + fraction * more for before, more in zip(astuple(earlier), astuple(self), strict=True)))
+
 
 @dataclass(frozen=True)
 class Pack:
@@ -22,7 +28,7 @@ class Pack:
     name: str
     parameter_set: str
     model: str
-    use: Literal["commuter", "ignition", "solar"]
+    use: Use
     series: int
     nominal_ah: int
     wear: Wear
@@ -31,6 +37,16 @@ class Pack:
     offset_rate: float | None = None  # of the current sensor; drawn at random unless given
     gentle_full_v: float | None = None  # for a charger that stops short of the true full voltage
     deep_run: bool = False
+    days: int = 21
+    built: Wear = field(default_factory=Wear)
+    """How its maker's balance of the electrodes differs from the published cell's."""
+    ages: tuple[float, ...] = (1.0,)
+    """The fractions of its wear that it goes through, each for its number of days."""
+
+    @property
+    def cell_type(self) -> str:
+        """Both of these sets describe the LG M50."""
+        return "lg_m50" if self.parameter_set in ("Chen2020", "OKane2022") else self.parameter_set
 
     @property
     def full_v(self) -> float:
@@ -77,4 +93,35 @@ def _drawn(number: int) -> Pack:
     return replace(kind, name=name, use=use, series=series, wear=wear, offset_rate=None, deep_run=False)
 
 
+_MAKES = (
+    *(("Chen2020", "nca"), ("Mohtat2020", "nmc"), ("Prada2013", "lfp"), ("Ecker2015", "nmc"), ("Ai2020", "lco")),
+    *(("NCA_Kim2011", "nca"), ("OKane2022", "nmc"), ("Marquis2019", "lco"), ("Mohtat2020", "nmc")),
+    *(("Prada2013", "lfp"), ("Ramadass2004", "lco")),
+)
+_USES: tuple[Use, ...] = ("commuter", "fleet", "solar", "ignition", "commuter", "fleet", "commuter")
+VARIED_PACKS, DIVERGES = 121, 22  # the solver cannot follow that one
+NEW_FRACTION, AGES = 0.15, 8
+
+
+def _varied(number: int) -> Pack:
+    """A cell of a balance of its own, at any age from new, so that a network cannot learn the few published curves."""
+    random, (parameter_set, model), use = Random(-1 - number), _MAKES[number % len(_MAKES)], _USES[number % len(_USES)]
+    lithium = 0.0 if random.random() < NEW_FRACTION else random.uniform(0.0, 0.27)
+    positive, negative = (random.uniform(0.0, 1.1 * lithium) for _ in range(2))
+    wear = Wear(lithium, positive, negative, random.uniform(0.0, 0.35 * lithium))
+    built = Wear(random.uniform(0.0, 0.06), random.uniform(-0.06, 0.06), random.uniform(-0.15, 0.03))
+    built = replace(built, added_drop_v=random.uniform(0.0, 0.04))
+    series, nominal_ah = (16 if use == "solar" else 96), random.randrange(60, 240)
+    pack = Pack(f"varied_{number}", parameter_set, model, use, series, nominal_ah, wear, built=built)
+    if model == "lfp":
+        pack = replace(pack, raised_v=random.uniform(0.005, 0.035), hysteresis_v=random.uniform(0.0, 0.02))
+    if use == "fleet":
+        first = random.choice((0.0, 0.0, 0.4))
+        ages = tuple(first + (1 - first) * n / (AGES - 1) for n in range(AGES))
+        return replace(pack, days=2, ages=ages, deep_run=random.random() < 0.75)
+    return replace(pack, days=random.randint(3, 5 if use == "solar" else 10), deep_run=random.random() < 0.12)
+
+
 PACKS = (*_CHOSEN, *map(_drawn, range(DRAWN_PACKS)))
+VARIED = tuple(_varied(n) for n in range(VARIED_PACKS) if n != DIVERGES)
+"""For training the generic models' networks."""

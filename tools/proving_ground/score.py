@@ -1,4 +1,4 @@
-"""Scores the generic models in the proving ground, each with the cell type under test left out of its library.
+"""Scores the filter in the proving ground, with no networks and with the cell type under test left out of the library.
 
 python -m tools.proving_ground.score [--data ../shared/data] [--packs DIR] [KIND ...]
 
@@ -9,7 +9,7 @@ import argparse
 import os
 from collections import defaultdict
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from multiprocessing import Pool
 from pathlib import Path
 
@@ -19,6 +19,8 @@ import numpy as np
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
+from bmsd.estimation.model import CellModel
+from bmsd.estimation.networks.model import GenericNetworks
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Sample
 from bmsd.io.models.store import load_model
@@ -27,24 +29,35 @@ from tools.models.generic import generic
 from tools.proving_ground import cases
 from tools.proving_ground.cases import SOC, TIME, Case
 
-KINDS = ("first", "taught", "slow", "whole", "shallow", "charge", "weeks", "misnamed")
+KINDS = ("first", "taught", "slow", "whole", "shallow", "used", "charge", "weeks", "misnamed")
+
+
+def battery_of(case: Case, data: Path, networks: GenericNetworks | None) -> Battery:
+    settings = dict(case.battery)
+    model = replace(_model(settings.pop("model"), data, case.left_out), generic_networks=networks)
+    return Battery(model, settings.pop("series", 1), **settings)
+
+
+@cache
+def _model(name: str, data: Path, left_out: str) -> CellModel:
+    model = load_model(name, Path())
+    return replace(model, circuit=generic(name, data, left_out).circuit) if left_out else model
 
 
 def estimates(case: Case, data: Path) -> Floats:
     """For each row: SOC, its sigma, capacity and its sigma."""
-    settings = dict(case.battery)
-    name = settings.pop("model")
-    model = load_model(name, Path())
-    if case.left_out:
-        model = replace(model, circuit=generic(name, data, case.left_out).circuit)
-    step = Estimator(Battery(model, settings.pop("series", 1), **settings)).step
+    step = Estimator(battery_of(case, data, None)).step
     found = map(step, map(Sample._make, case.log[:, :SOC].tolist()))
     return np.array([(x.soc_pct / 100, x.soc_sigma_pct / 100, x.capacity_ah, x.capacity_sigma_ah) for x in found])
 
 
 def score(case: Case, data: Path) -> list[float]:
+    return figures_of(case, estimates(case, data))
+
+
+def figures_of(case: Case, found: Floats) -> list[float]:
     """In percent: the RMSE of SOC and how often it is within two sigma; capacity's error, sigma and the same."""
-    found, figures = estimates(case, data), [np.nan] * 5
+    figures = [np.nan] * 5
     if (scored := np.isfinite(case.log[:, SOC])).any():
         (soc, sigma, capacity_ah, _), true_soc = found[scored].T, case.log[scored, SOC]
         # As charge drawn since full, since a laboratory counts its SOC against a capacity of its own choice.

@@ -11,17 +11,17 @@ from one reference: full, at 25 °C. NAME.json holds the nameplate and the truth
 import argparse
 import json
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tools.proving_ground.cell import Cell, measure_capacity_ah, new_capacity_ah
-from tools.proving_ground.packs import PACKS, Pack
+from tools.proving_ground.packs import PACKS, VARIED, Pack, Wear
 from tools.proving_ground.physics import Floats
-from tools.proving_ground.usage import Life, commute, store_solar
+from tools.proving_ground.usage import Life, commute, store_solar, work_shifts
 
-DAYS = 21
-HEALTH = (0.72, 0.97)
+BETWEEN_AGES_S = 86400.0
 NAMEPLATE_ERROR = 0.03
 OFFSET_RATE = 0.002
 CURRENT_GAIN = 0.01
@@ -37,18 +37,20 @@ HEADER = "time_s,current_a,voltage_v,temperature_c,soc_true"
 FORMATS = ("%.0f", "%.1f", "%.2f", "%.0f", "%.5f")
 
 
-def simulate(pack: Pack, days: int) -> tuple[Floats, dict[str, object]]:
+def simulate(pack: Pack) -> tuple[Floats, dict[str, object]]:
     """Return a pack's log and its truth. The name is the seed, so a pack is the same whichever others are made."""
     random, sensors = np.random.default_rng(zlib.crc32(pack.name.encode())).spawn(2)
     nameplate_ah = new_capacity_ah(pack) * (1 + random.uniform(-NAMEPLATE_ERROR, NAMEPLATE_ERROR))
-    health = measure_capacity_ah(pack, nameplate_ah) / nameplate_ah
-    if not HEALTH[0] <= health <= HEALTH[1]:
-        raise ValueError(f"{pack.name}: its wear leaves a health of {health:.3f}, outside {HEALTH}")
-    life = Life(Cell(pack, nameplate_ah), health, days, random)
-    store = pack.use == "solar"
-    (store_solar if store else commute)(life)
-    time_s, rate, cell_v, temperature_c, soc = np.array(life.rows).T
+    rows: list[Floats] = []
+    healths, start_s = [], 0.0
+    for age in pack.ages:
+        life = _live(replace(pack, wear=pack.wear.after(Wear(), age)), nameplate_ah, random, first=not rows)
+        rows.append(np.array(life.rows) + start_s * np.eye(5)[0])
+        healths.append((start_s + life.rows[-1][0], life.health))
+        start_s += life.time_s + BETWEEN_AGES_S
+    time_s, rate, cell_v, temperature_c, soc = np.vstack(rows).T
 
+    store = pack.use == "solar"
     offset_rate = sensors.uniform(-OFFSET_RATE, OFFSET_RATE) if pack.offset_rate is None else pack.offset_rate
     current_gain = sensors.uniform(-CURRENT_GAIN, CURRENT_GAIN)
     voltage_gain = sensors.uniform(-VOLTAGE_GAIN, VOLTAGE_GAIN)
@@ -67,7 +69,8 @@ def simulate(pack: Pack, days: int) -> tuple[Floats, dict[str, object]]:
     return log, {
         "simulated": True,
         "battery": {"model": pack.model, "series": pack.series, "nominal_ah": pack.nominal_ah},
-        "capacity_ah": round(health * pack.nominal_ah, 2),
+        "capacity_ah": round(healths[-1][1] * pack.nominal_ah, 2),
+        "capacities_ah": [[end_s, round(health * pack.nominal_ah, 2)] for end_s, health in healths],
         "lost_lithium": pack.wear.lost_lithium,
         "lost_positive": pack.wear.lost_positive,
         "lost_negative": pack.wear.lost_negative,
@@ -80,22 +83,31 @@ def simulate(pack: Pack, days: int) -> tuple[Floats, dict[str, object]]:
     }
 
 
+def _live(pack: Pack, nameplate_ah: float, random: np.random.Generator, first: bool) -> Life:
+    life = Life(Cell(pack, nameplate_ah), measure_capacity_ah(pack, nameplate_ah) / nameplate_ah, pack.days, random)
+    if pack.use == "fleet":
+        work_shifts(life, np.random.default_rng(zlib.crc32(pack.name.encode())), pack.deep_run and first)
+    else:
+        (store_solar if pack.use == "solar" else commute)(life)
+    return life
+
+
 def _rounded(values: Floats, step: float) -> Floats:
     rounded: Floats = np.round(values / step) * step + 0.0  # adding zero turns -0.0 into 0.0
     return rounded
 
 
 def main() -> None:
-    packs = {pack.name: pack for pack in PACKS}
+    packs = {pack.name: pack for pack in (*PACKS, *VARIED)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(packs)}")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all that DIR does not hold yet")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in packs]:
         parser.error(f"no such pack: {', '.join(unknown)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for name in arguments.names or packs:
-        log, truth = simulate(packs[name], DAYS)
+    for name in arguments.names or [name for name in packs if not (arguments.out / f"{name}.json").exists()]:
+        log, truth = simulate(packs[name])
         np.savetxt(arguments.out / f"{name}.csv.gz", log, fmt=FORMATS, delimiter=",", header=HEADER, comments="")
         # Last, so that a reader who finds it finds the whole log.
         (arguments.out / f"{name}.json").write_text(json.dumps(truth, indent=2) + "\n")

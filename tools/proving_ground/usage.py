@@ -63,6 +63,15 @@ CLOUD_LIGHT = (0.45, 1.0)
 SUN_RATES = np.linspace(0.0, 0.6, 121)
 GENTLE_TAPER_END_RATE = 0.02
 
+FLEET_ROW_S = 30.0
+FLEET_SHIFTS_A_DAY = 2
+FLEET_RATE = (0.25, 0.9)
+FLEET_CHARGE_RATE = (0.3, 0.7)
+FLEET_FLOOR_SOC = (0.35, 0.7)
+FLEET_DEEP_SOC = 0.05
+LIMP_SOC, LIMP_RATE = 0.25, 0.35  # near empty the van is held back
+FLEET_STOP_S = (60.0, HOUR_S)
+
 
 class Life:
     """A cell in the weather, with the true values of every logged row."""
@@ -159,6 +168,23 @@ def _charge(life: Life, target_soc: float) -> None:
     logged = life.cell.pack.use == "commuter"
     while life.soc < target_soc and life.step(rate, row_s, logged=logged) > TAPER_END_RATE:
         pass
+
+
+def work_shifts(life: Life, habits: Generator, deep: bool) -> None:
+    """A van that is filled after every shift. `habits` are the same at each age; `deep` runs it down once."""
+    random = life.random
+    drive_rate, charge_rate, floor_soc = (habits.uniform(*x) for x in (FLEET_RATE, FLEET_CHARGE_RATE, FLEET_FLOOR_SOC))
+    for shift in range(life.days * FLEET_SHIFTS_A_DAY):
+        while life.step(charge_rate, FLEET_ROW_S) > TAPER_END_RATE:
+            pass
+        life.park(random.uniform(*FLEET_STOP_S))
+        end_soc = FLEET_DEEP_SOC if deep and shift == 0 else floor_soc + random.uniform(0.0, 0.12)
+        while life.soc > end_soc:
+            rate = -drive_rate * max(random.normal(1.0, TRAFFIC_SPREAD), 0.0)
+            rate = max(rate, -LIMP_RATE) if life.soc < LIMP_SOC else rate
+            if life.step(rate, FLEET_ROW_S) != rate:
+                break
+        life.park(random.uniform(*FLEET_STOP_S))
 
 
 def store_solar(life: Life) -> None:

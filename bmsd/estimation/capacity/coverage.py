@@ -10,6 +10,7 @@ BANDS = 20
 SEEN, SEEN_AGAIN, MOST_SEEN = 0.4, 1.3, 3.0  # times the charge that a band holds
 MEMORY_CYCLES = 80.0  # wear moves the curve, so what was seen long ago must be seen again
 LOW_SOC = 0.15  # from here the rest of the way to empty is short enough to guess
+SEEN_LOW_SIGMA = 0.035  # the curve must be this sure there, or a fade that is overestimated could pass for depth
 
 
 class NextStep(StrEnum):

@@ -4,7 +4,7 @@ from math import exp, hypot, inf, log, nan, sqrt
 from typing import NamedTuple
 
 from bmsd.estimation.capacity.charge.own import TOO_FLAT, OwnCharges
-from bmsd.estimation.capacity.coverage import LOW_SOC, Coverage, NextStep
+from bmsd.estimation.capacity.coverage import LOW_SOC, SEEN_LOW_SIGMA, Coverage, NextStep
 from bmsd.estimation.capacity.fusion import Fusion
 from bmsd.estimation.capacity.interface import Abstention, Capacity, Method, Watcher
 from bmsd.estimation.capacity.registry import methods
@@ -23,7 +23,7 @@ SIGMA_PER_FADE = 0.06  # the methods lean on the new cell's curves, and no numbe
 # Until this much of the range has been seen, the curve's capacity is partly its prior, however sure that is.
 FULL_COVERAGE, UNSEEN_SIGMA = 0.6, 0.15
 SIGMA_PER_UNSEEN_FADE = 0.35  # fade since the last deep discharge is inferred, and cells differ in how it shows
-SEEN_LOW_SIGMA, MEASURED_SIGMA = 0.035, 0.05
+MEASURED_SIGMA = 0.05
 # The watchers were trained on worn cells of this very type. Beside them the curve's guess at its lower part is poor.
 OUTRANKED_GAIN = 2.5
 LEAST_TRAVEL = 0.2  # of a half-cycle, to count as a reading of the curve
@@ -103,6 +103,11 @@ class CapacityTracker(Stored):
         return self._fusion.readings + self.verdicts[CURVE].readings
 
     @property
+    def run_down(self) -> bool:
+        """Whether the pack was ever seen near empty."""
+        return self._soh_at_low == self._soh_at_low
+
+    @property
     def next_step(self) -> NextStep:
         return self.coverage.next_step
 
@@ -142,7 +147,6 @@ class CapacityTracker(Stored):
     def add(self, seen: Observation, soc: float) -> None:
         block = seen.block
         self._days += block.seconds / DAY_S
-        # SOC alone would not do: a fade that is overestimated makes a shallow cycle look deep.
         if soc < LOW_SOC and self._curve[1] < SEEN_LOW_SIGMA:
             self._soh_at_low = self._curve[0]
             self._own_charges.seen_low(self._soh_at_low)

@@ -63,6 +63,11 @@ class RollingKMeans(Stored):
         """The next pulse belongs to another discharge."""
         self._live = [False] * K
 
+    def weights(self) -> Floats:
+        """The faded seconds behind each of `live`, in its order."""
+        order = np.argsort(-np.array(self._table)[self._live, 0])
+        return np.asarray(np.array(self._weights)[self._live][order])
+
     def live(self) -> dict[str, Floats]:
         """The centroids of this discharge by column, from full towards empty."""
         table = np.array(self._table)[self._live]

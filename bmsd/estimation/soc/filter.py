@@ -5,7 +5,7 @@ sensor is faulty, that the count has been lost, and that a trained model's cell 
 capacities.
 """
 
-from math import exp, hypot, inf, isclose, log, nan
+from math import exp, hypot, inf, isclose, log, nan, sqrt
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from bmsd.estimation.cell.voltage import VoltageModel
 from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, UNKNOWN_GAP_S
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S
-from bmsd.estimation.numeric import clamp
+from bmsd.estimation.numeric import Floats, clamp
 from bmsd.estimation.soc import network_correction as network
 from bmsd.estimation.soc.ageing import Ageing, keep_possible
 from bmsd.estimation.soc.anchors import Anchor
@@ -138,9 +138,20 @@ class PackFilter(Stored):
         return self.summary.depth - charge + self.summary.offset_rate * hours
 
     @property
+    def state(self) -> Floats:
+        """Of the likeliest rival. It is not a copy."""
+        return self._rivals[0].state
+
+    @property
     def soc_sigma(self) -> float:
         sigma = hypot(self.summary.soc_sigma, self._gap_s / 3600.0)  # up to about 1C may have flowed unseen
         return sigma if sigma < NO_IDEA_SIGMA else NO_IDEA_SIGMA
+
+    def depth_spread(self) -> tuple[float, float]:
+        """The filter's own sigma of the depth, and how its error is correlated with that of capacity."""
+        (of_depth, of_both), (_, of_capacity) = self._rivals.moments(self._rows[: CAPACITY + 1])[1].tolist()
+        sigma = sqrt(abs(of_depth) + 1e-12)
+        return sigma, clamp(of_both / sigma / sqrt(abs(of_capacity) + 1e-12), -1.0, 1.0)
 
     def restored(self, capacity_seen: bool) -> None:
         """A curve means nothing under another model. SOC, the offset and a capacity that was seen carry over."""

@@ -17,6 +17,7 @@ from bmsd.estimation.model import CellModel
 from bmsd.io.files.full_disk import writing
 from bmsd.io.models.calendar import write_calendar
 from bmsd.io.models.charge import write_charge
+from bmsd.io.models.generic_networks import write_generic_networks
 from bmsd.io.models.life import write_life
 from bmsd.io.models.parts import listed, write_network
 from bmsd.io.models.store import FORMAT, load_model
@@ -25,7 +26,7 @@ from bmsd.io.models.transient import write_transient
 CARD = "README.md"
 _OWN_FILE = re.compile(
     r"model\.yaml|README\.md|(soc_charge|soc_discharge|structured|calendar|generator_\d+)\.tflite"
-    r"|(charge|transient)_\w+\.(tflite|npy)"
+    r"|(charge|generic|transient)_\w+\.(tflite|npy)"
 )
 
 
@@ -122,6 +123,7 @@ def _document(model: CellModel, files: dict[str, bytes]) -> dict[str, Any]:
         },
         "capacity": _capacity(model, files),
         **({"life": write_life(model.life)} if model.life else {}),
+        **({"generic_networks": write_generic_networks(shared, files)} if (shared := model.generic_networks) else {}),
     }
 
 

@@ -32,11 +32,15 @@ def fit_network(
     steps: int,
     random: np.random.Generator,
     advance: Callable[[int], object] = lambda _: None,
+    input_noise: float = INPUT_NOISE,
 ) -> Network:
-    """`least_scale` keeps an input that hardly varied from being magnified beyond what a sensor can resolve."""
+    """`least_scale` keeps an input that hardly varied from being magnified beyond what a sensor can resolve.
+
+    `input_noise` is in each input's scales. The more there is, the smoother the network.
+    """
     mean, scale = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), least_scale)
     scaled = ((inputs - mean) / scale).astype(np.float32)
-    layers = _fit(scaled, targets.astype(np.float32), hidden, steps, random, advance)
+    layers = _fit(scaled, targets.astype(np.float32), hidden, steps, random, advance, input_noise)
     low, high = np.quantile(inputs, [1e-4, 1 - 1e-4], axis=0)
     typical = scaled[:: max(len(scaled) // 50_000, 1)]
     return Network(to_tflite(layers, typical), mean, scale, low - RANGE_MARGIN * scale, high + RANGE_MARGIN * scale)
@@ -49,6 +53,7 @@ def _fit(
     steps: int,
     random: np.random.Generator,
     advance: Callable[[int], object],
+    input_noise: float,
 ) -> list[Layer]:
     """AdamW with a cosine schedule. The last steps see the weights as int8 will hold them."""
     sizes = (inputs.shape[1], *hidden, 2 * targets.shape[1])
@@ -59,7 +64,7 @@ def _fit(
         weights[:] = random.normal(0, np.sqrt(2 / len(weights)), weights.shape)
     layers[-1][0][:] *= 0.1
     layers[-1][1][: targets.shape[1]] = targets.mean(axis=0)
-    noise = random.normal(0, INPUT_NOISE, (16 * BATCH, sizes[0])).astype(np.float32)
+    noise = random.normal(0, input_noise, (16 * BATCH, sizes[0])).astype(np.float32)
 
     for step in range(steps):
         seen = layers if step < (1 - QUANTISED_FRACTION) * steps else [(_rounded(w), b) for w, b in layers]

@@ -248,7 +248,9 @@ def test_format_1_opens_whole(tmp_path):
     }
 
 
-@pytest.mark.parametrize("name", ["model_v1", *(f"model_v1_parts/{x}" for x in ("nasa_18650", "nmc", "tongji_nca"))])
+@pytest.mark.parametrize(
+    "name", ["model_v1", "model_v1_networks", *(f"model_v1_parts/{x}" for x in ("nasa_18650", "nmc", "tongji_nca"))]
+)
 def test_every_key_of_format_1_is_read_and_written_again(tmp_path, name):
     fixture = Path(__file__).parents[2] / "fixtures" / name
     save_model(load_model(str(fixture), tmp_path), "", tmp_path / "again")
