@@ -121,7 +121,7 @@ circuit:
 networks: {}
 capacity: {}
 generic_networks:
-  trust: {first_drives: 0.5, later_drives: 0.3, first_cold: 0.6, later_cold: 0.7, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.7}
+  trust: {first_drives: 0.5, later_drives: 0.3, first_cold: 0.6, later_cold: 0.7, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.3}
   networks:
     boot:
       file: generic_boot.tflite
@@ -164,7 +164,7 @@ generic_networks:
     fade:
       file: generic_fade.tflite
       crc32: 2134206187
-      sigma_gain: 1.875
+      sigma_gain: 2.222
       inputs:
         log_capacity: [-0.09618, 0.12836, -0.75363, 0.27391]
         lithium: [0.08054, 0.05047, -0.08346, 0.29184]

@@ -118,7 +118,7 @@ capacity:
         temperature_c: [30.07075, 15.0, 7.0, 58.0]
         soc: [0.58196, 0.35, -0.05, 1.05]
 generic_networks:
-  trust: {first_plateau: 0.25, later_plateau: 0.1, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.7}
+  trust: {first_plateau: 0.25, later_plateau: 0.1, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.3}
   networks:
     plateau:
       file: generic_plateau.tflite
@@ -150,7 +150,7 @@ generic_networks:
     fade:
       file: generic_fade.tflite
       crc32: 2134206187
-      sigma_gain: 1.875
+      sigma_gain: 2.222
       inputs:
         log_capacity: [-0.09618, 0.12836, -0.75363, 0.27391]
         lithium: [0.08054, 0.05047, -0.08346, 0.29184]

@@ -47,6 +47,8 @@ KIND_WEIGHTS = {"first": 0.2, "charge": 0.3, "misnamed": 0.5}  # for capacity, w
 NO_SOC_FROM = ("samsung_30q", "nasa_18650")
 TRUSTS = np.linspace(0.1, 1.0, 19)
 ENOUGH_GAIN = 0.85  # a rule gets the least trust that brings this much of what any would, since harm grows faster
+# Most examples of fade skip cycles or are simulated. On the whole measured lives, more trust than this did harm.
+MOST_TRUST = {"fade": 0.3}
 LIKELY, LIKELY_SIGMAS = 0.9, 1.645
 _SIMULATED = {pack.cell_type for pack in VARIED if pack.model != "lfp"}
 
@@ -91,7 +93,8 @@ class Fit:
                 gains = (np.abs(error) - np.abs(error - TRUSTS[:, None] * shift)) @ (
                     judged * strength * rows.table[:, SIGMA]
                 )
-                trust[rule.name] = float(TRUSTS[np.argmax(gains >= ENOUGH_GAIN * gains.max())])
+                enough = float(TRUSTS[np.argmax(gains >= ENOUGH_GAIN * gains.max())])
+                trust[rule.name] = min(enough, MOST_TRUST.get(rule.name, 1.0))
                 fired += strength
             left = np.abs(error - shift * sum(trust[rule.name] * x for rule, x in strengths.items()))
             gain = _quantile(np.nan_to_num(left / sigma), judged * fired, LIKELY) / LIKELY_SIGMAS
