@@ -1,6 +1,7 @@
 """Lays out a daemon's status report on one screen. Each part gives rows of a label and its text."""
 
 from collections.abc import Iterator
+from itertools import islice
 from textwrap import fill, shorten
 
 from bmsd.io.results.health_words import PARTLY_ASSUMED, health_text
@@ -119,11 +120,17 @@ def _networks(report: Report) -> Rows:
             yield "", f"{rule['strength']:4.0%} {', '.join(rule['if'])}: {then_text(rule)}"
 
 
-def _networks_together(report: Report) -> Rows:
-    if (networks := report.get("networks")) and networks["rules"]:
-        names = dict.fromkeys(rule["name"] for rule in sorted(networks["rules"], key=lambda rule: -rule["strength"]))
-        shifts = f"SOC {networks['soc_shift_pct']:+.1f}, capacity {networks['capacity_shift_pct']:+.1f} %"
-        yield "Networks", shorten(f"{shifts}; rules {', '.join(names)}", WIDTH - LABEL_WIDTH, placeholder="...")
+def _strongest_rules(report: Report) -> Rows:
+    """One for SOC and one for capacity."""
+    if networks := report.get("networks"):
+        strongest = {rule["corrects"]: rule for rule in sorted(networks["rules"], key=lambda rule: rule["strength"])}
+        yield from _networks(
+            {"networks": networks | {"rules": [x for x in networks["rules"] if x in strongest.values()]}}
+        )
+
+
+def _shifts_alone(report: Report) -> Rows:
+    yield from islice(_networks(report), 1)
 
 
 def _doubt(report: Report, method: str) -> str:
@@ -166,7 +173,8 @@ LAYOUTS = (
     ("\n", _capacity_methods, _networks),
     ("\n", _methods_cut_short, _networks),
     ("\n", _methods_together, _networks),
-    ("\n", _methods_together, _networks_together),
+    ("\n", _methods_together, _strongest_rules),
+    ("\n", _methods_together, _shifts_alone),
     ("\n", _methods_together),
 )
 

@@ -1,6 +1,6 @@
 """Samples of the pack in, estimates out."""
 
-from math import exp, isfinite, nan, sqrt
+from math import exp, hypot, isfinite, nan, sqrt
 from typing import Any
 
 from bmsd.estimation.battery import Battery
@@ -161,7 +161,8 @@ class Estimator(Stored):
 
     @property
     def soc_sigma(self) -> float:
-        return min(self.filter.soc_sigma * self.corrector.soc.sigma, NO_IDEA_SIGMA)
+        """The filter may have been right, so what the networks move is in doubt too."""
+        return min(hypot(self.filter.soc_sigma * self.corrector.soc.sigma, self._depth_shift), NO_IDEA_SIGMA)
 
     def step(self, sample: Sample, cells: Cells | None = None) -> Estimate:
         time_s, current_a, voltage_v, temperature_c = sample
@@ -317,10 +318,12 @@ class Estimator(Stored):
     def _learn_capacity(self, seen: Observation, soc: float) -> None:
         corrector, half_cycles = self.corrector, self.capacity.half_cycles
         pulse = half_cycles.latest.get("discharge")
-        # The range that has been seen goes back into the filter, so no network may have a say in it.
-        self.capacity.add(seen, corrector.filter_soc if corrector.in_use else soc)
-        if corrector.in_use and half_cycles.latest.get("discharge") is not pulse:
-            corrector.add_pulse(half_cycles.latest["discharge"], half_cycles.charge)
+        if corrector.in_use:  # the range that has been seen goes back into the filter, so no network has a say in it
+            self.capacity.add(seen, corrector.filter_soc, self.filter.summary.capacity)
+            if half_cycles.latest.get("discharge") is not pulse:
+                corrector.add_pulse(half_cycles.latest["discharge"], half_cycles.charge)
+        else:
+            self.capacity.add(seen, soc)
         self.filter.coverage = self.capacity.coverage.fraction_seen_again
         self._take_capacity()
 

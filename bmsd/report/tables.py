@@ -11,6 +11,8 @@ from bmsd.report.recording import Recording
 from bmsd.report.verdict import likely_range
 from bmsd.report.words import amount, counted, duration, moment, sentence
 
+TRUST = "Trust is how much of a network's word is taken when its rule fires in full."
+
 
 def methods_table(recording: Recording) -> str:
     rows = []
@@ -38,7 +40,7 @@ def rules_table(recording: Recording) -> str:
         )
         for rule in networks["rules"]
     ]
-    lead = f"<p>At the end of the log they {shifts_text(networks)}.</p>"
+    lead = f"<p>At the end of the log they {shifts_text(networks)}. {TRUST}</p>"
     return lead + _table(("For", "If", "Then", "Strength", "Trust"), rows)
 
 

@@ -65,11 +65,14 @@ def test_a_note_is_whole_where_there_is_room():
     assert NOTE in " ".join(screen(report(["counting"])).split())
 
 
-def test_the_rules_that_fire_are_shown_whole_if_there_is_room_and_else_by_name():
-    rule = {"name": "first_cold", "if": ["not LFP", "cold"], "then": "cold", "strength": 0.6, "abstained": False}
-    networks = {"soc_shift_pct": 1.24, "capacity_shift_pct": -2.0, "rules": [rule]}
-    text = screen(report(["counting"]) | {"networks": networks, "storage": None, "problems": {}})
+def test_the_rules_that_fire_are_shown_and_the_weaker_give_way_first():
+    rule = {"corrects": "soc", "if": ["not LFP", "cold"], "then": "cold", "strength": 0.6, "abstained": False}
+    weak = rule | {"if": ["not cold"], "then": "boot", "strength": 0.4, "abstained": True}
+    roomy = report(["counting"]) | {"storage": None, "problems": {}}
+    networks = {"soc_shift_pct": 1.24, "capacity_shift_pct": -2.0, "rules": [rule, weak]}
+    text = screen(roomy | {"networks": networks})
     assert "Networks    move SOC by +1.2 points and capacity by -2.0 %\n" in text
+    assert " 40% not cold: boot network, out of range\n" in text
+    text = screen(roomy | {"networks": networks | {"rules": [weak] * 7 + [rule]}})
     assert " 60% not LFP, cold: cold network\n" in text
-    text = screen(report(["counting"]) | {"networks": networks | {"rules": [rule] * 7}})
-    assert "Networks    SOC +1.2, capacity -2.0 %; rules first_cold\n" in text
+    assert "boot" not in text

@@ -2,8 +2,8 @@
 
 python -m tools.benchmarks.ablation --packs DIR [--data ../shared/data] [KIND ...]
 
-`--packs` is the folder that `python -m tools.proving_ground.simulate` filled. The type is left out of the library of
-curves, the networks, their sigmas and the trust in them.
+`--packs` is the folder that `python -m tools.proving_ground.simulate` filled. docs/networks.md says how far the
+type is left out.
 """
 
 import argparse
@@ -65,10 +65,10 @@ class BlendAndMean(Blend):
 class Leader(CapacityTracker):
     followers: Sequence[CapacityTracker] = ()
 
-    def add(self, seen: Observation, soc: float) -> None:
-        super().add(seen, soc)
+    def add(self, seen: Observation, soc: float, soh: float | None = None) -> None:
+        super().add(seen, soc, soh)
         for tracker in self.followers:
-            tracker.add(seen, soc)
+            tracker.add(seen, soc, soh)
 
     def gap(self, seconds: float) -> None:
         super().gap(seconds)
@@ -83,7 +83,7 @@ class Variant(NamedTuple):
 
 
 class Ablated(Estimator):
-    """The daemon's estimator with everything on. The other variants share its filter, which none of them alters."""
+    """The daemon's estimator with everything on. The other variants share its filter."""
 
     __slots__ = ("said", "variants")
 
@@ -127,7 +127,9 @@ def score(job: tuple[Case, GenericNetworks], data: Path) -> list[list[float]]:
     figures = []
     for shift, sigma_gain, soh, sigma in said.transpose(1, 2, 0):
         soc, capacity_ah = np.clip(1 - (depth + shift) / soh, 0, 1), soh * battery.nominal_ah
-        figures.append(figures_of(case, np.c_[soc, soc_sigma * sigma_gain, capacity_ah, sigma * capacity_ah]))
+        figures.append(
+            figures_of(case, np.c_[soc, np.hypot(soc_sigma * sigma_gain, shift), capacity_ah, sigma * capacity_ah])
+        )
     return figures
 
 

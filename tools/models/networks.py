@@ -80,7 +80,7 @@ class Fit:
         self._said = {name: self._left_out(name, rows) for name, rows in self._rows.items()}
 
     def part(self, lfp: bool, without: str = "") -> GenericNetworks:
-        """`without` is a cell type that is to have no part in the networks, their sigmas or the trust in them."""
+        """`without` is a cell type that the networks must not learn from, nor be judged on for trust and sigma."""
         networks, trust = {}, {}
         for name, rows in self._rows.items():
             (shift, sigma), error = self._said[name], rows.table[:, ERROR] / rows.table[:, SIGMA]

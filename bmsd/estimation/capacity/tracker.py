@@ -144,7 +144,8 @@ class CapacityTracker(Stored):
         self.gap(0.0)
         self.half_cycles.counted_blind(seconds, charge_rate_s)
 
-    def add(self, seen: Observation, soc: float) -> None:
+    def add(self, seen: Observation, soc: float, soh: float | None = None) -> None:
+        """`soh` is the capacity of which `soc` is a fraction, if that is not the tracker's own."""
         block = seen.block
         self._days += block.seconds / DAY_S
         if soc < LOW_SOC and self._curve[1] < SEEN_LOW_SIGMA:
@@ -153,7 +154,7 @@ class CapacityTracker(Stored):
         if self._compares_charges:
             self._note_own_charge(self._own_charges.add(block, *self._curve))
         if not seen.resting:
-            self.coverage.add(soc, abs(block.c_rate) * block.seconds / 3600.0 / self.soh)
+            self.coverage.add(soc, abs(block.c_rate) * block.seconds / 3600.0 / (soh or self.soh))
         if half_cycle := self.half_cycles.add(seen):
             self._weigh(half_cycle)
 

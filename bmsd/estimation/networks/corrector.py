@@ -1,6 +1,6 @@
 """Corrects the filter's depth of discharge and capacity by a generic model's networks.
 
-No correction goes back into the filter's states, so a network cannot confirm its own mistake.
+The filter takes no correction as a measurement, so a network cannot confirm its own mistake.
 """
 
 from math import exp, nan, sqrt

@@ -1,10 +1,11 @@
 """What a generic model's networks are doing, for `status` and the report."""
 
-from math import expm1
+from math import exp, expm1
 from typing import Any
 
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.networks.selector import FILTER
+from bmsd.estimation.numeric import clamp
 
 
 def network_findings(estimator: Estimator) -> dict[str, Any] | None:
@@ -13,7 +14,7 @@ def network_findings(estimator: Estimator) -> dict[str, Any] | None:
     if not corrector.in_use:
         return None
     log_shift = corrector.shifts(corrector.soc, corrector.capacity)[1]
-    soc = min(max(1 - estimator.depth / estimator.capacity.soh, 0.0), 1.0)
+    soc = clamp(1 - estimator.depth / estimator.filter.summary.capacity / exp(log_shift), 0.0, 1.0)
     return {
         "soc_shift_pct": 100 * (soc - corrector.filter_soc),
         "capacity_shift_pct": 100 * expm1(log_shift),

@@ -286,3 +286,11 @@ def test_a_damaged_library_is_refused_by_its_key(tmp_path, key, change):
     library[key] = change(library[key])
     path.write_text(yaml.safe_dump(document, default_flow_style=None))
     assert f"circuit.library.{key}" in refusal(path.parent)
+
+
+@pytest.mark.parametrize("key", ["  networks:", "    plateau:", "    fade:"])
+def test_a_model_that_is_cut_off_among_its_generic_networks_is_refused(tmp_path, key):
+    path = shutil.copytree(LIBRARY_FIXTURE.with_name("model_v1_networks"), tmp_path / "cell") / "model.yaml"
+    path.write_text(path.read_text().partition(f"\n{key}")[0] + "\n")
+    with pytest.raises(InputError, match=r"is missing, though generic_\w+\.tflite is there"):
+        load_model("cell", tmp_path)
