@@ -118,7 +118,7 @@ capacity:
         temperature_c: [30.07075, 15.0, 7.0, 58.0]
         soc: [0.58196, 0.35, -0.05, 1.05]
 generic_networks:
-  trust: {first_plateau: 0.25, later_plateau: 0.1, unseen_young: 0.55, unseen_worn: 0.65, unseen_wide: 0.8, fade: 0.3}
+  trust: {first_plateau: 0.25, later_plateau: 0.1, unseen_young: 0.55, unseen_worn: 0.6, fade: 0.3}
   networks:
     plateau:
       file: generic_plateau.tflite
@@ -135,18 +135,18 @@ generic_networks:
         slow_error: [0.02049, 0.21613, -1.99853, 1.63188]
     unseen:
       file: generic_unseen.tflite
-      crc32: 369932669
-      sigma_gain: 1.145
+      crc32: 2302523741
+      sigma_gain: 1.136
       inputs:
-        log_capacity: [-0.13258, 0.11107, -0.75407, 0.30692]
-        log_ratio: [0.14518, 0.53011, -2.29858, 2.53562]
-        polarisation: [0.0578, 0.42376, -1.28334, 2.17164]
-        fast_extra: [0.00744, 0.01923, -0.1471, 0.09611]
-        centroid_known: [0.64708, 0.31011, -0.40314, 1.28615]
-        centroid_depth: [0.26351, 0.14254, -0.18531, 1.05237]
-        centroid_spread: [0.10653, 0.05982, -0.07776, 0.45719]
-        centroid_log_ratio: [0.14609, 0.48242, -1.78971, 2.12565]
-        centroid_slow_v: [-0.03143, 0.06343, -0.37788, 0.46465]
+        log_capacity: [-0.10532, 0.07564, -0.66184, 0.18573]
+        log_ratio: [0.14012, 0.51886, -2.28396, 2.521]
+        polarisation: [0.03555, 0.38652, -1.20889, 2.12318]
+        fast_extra: [0.0081, 0.01575, -0.13616, 0.09153]
+        centroid_known: [0.52988, 0.33688, -0.43795, 1.32096]
+        centroid_depth: [0.23578, 0.16526, -0.21523, 1.0819]
+        centroid_spread: [0.08231, 0.0608, -0.07904, 0.45847]
+        centroid_log_ratio: [0.1331, 0.4484, -1.74548, 2.04778]
+        centroid_slow_v: [-0.02485, 0.05897, -0.36704, 0.45877]
     fade:
       file: generic_fade.tflite
       crc32: 2134206187

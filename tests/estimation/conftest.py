@@ -29,6 +29,8 @@ class Trace:
             setattr(self, name, np.array(column))
         self.true_pct = np.array(true_pct)
         self.error_pct = np.abs(self.soc_pct - self.true_pct)
+        # The same as charge drawn since full, which owes nothing to a capacity that is only assumed.
+        self.drawn_error_pct = np.abs((100 - self.soc_pct) * self.soh_pct / 100 - (100 - self.true_pct))
         # A simulated cell is not quite the real one that the model's sigmas were fitted to: hence the two points.
         self.covered = self.error_pct <= 3 * self.soc_sigma_pct + 2
 

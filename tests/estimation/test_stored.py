@@ -52,7 +52,7 @@ def test_a_flat_lfp_pack_remembers_what_its_voltage_cannot_tell(bench):
     reboot(rig, same_clock=False)
     remembered = rig.hold(0.0, 30)
     rig.estimator = Estimator(Battery(rig.model, 1, 1.0))
-    assert remembered.error_pct[-1] < 4
+    assert remembered.drawn_error_pct[-1] < 4
     assert remembered.soc_sigma_pct[-1] < rig.hold(0.0, 30).soc_sigma_pct[-1]
 
 

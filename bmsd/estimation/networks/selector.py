@@ -74,7 +74,8 @@ SOC_RULES = (
 CAPACITY_RULES = (
     Rule("unseen_young", ("never run down", "narrow use", "little worn"), "unseen"),
     Rule("unseen_worn", ("never run down", "narrow use", "worn"), "unseen"),
-    Rule("unseen_wide", ("never run down", "wide use"), "unseen"),
+    # Every input leans on the nameplate, which may be wrong, and which must not count once the pack has shown so much.
+    Rule("wide_use", ("never run down", "wide use"), FILTER),
     Rule("fade", ("once run down", "long ago"), "fade"),
     Rule("measured", ("once run down", "lately"), FILTER),
 )

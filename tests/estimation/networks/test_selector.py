@@ -29,7 +29,7 @@ def test_the_strengths_always_add_up_to_one(rules):
         (SOC_RULES, {"lfp": 1.0, "soc": 1.0}, {"lfp_full": 1}),
         (CAPACITY_RULES, {}, {"unseen_young": 1}),
         (CAPACITY_RULES, {"health": 0.7}, {"unseen_worn": 1}),
-        (CAPACITY_RULES, {"coverage": 0.8}, {"unseen_wide": 1}),
+        (CAPACITY_RULES, {"coverage": 0.8}, {"wide_use": 1}),
         (CAPACITY_RULES, {"cycles_since_deep": 1.0}, {"measured": 1}),
         (CAPACITY_RULES, {"cycles_since_deep": 50.0}, {"fade": 1}),
     ],
