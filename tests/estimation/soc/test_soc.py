@@ -82,7 +82,8 @@ def test_the_sensors_offset_is_learned(bench, name, offset_rate):
     rig.drive(4000)
     parked = rig.hold(0.0, 4 * 3600, period_s=30)
     assert parked.current_offset_a[-1] == pytest.approx(offset_rate, abs=0.015)
-    assert parked.drawn_error_pct[-1] < 4  # a plain count would be over 25 points out
+    # A plain count would be over 25 points out. A generic model also takes this new cell for a worn one.
+    assert parked.error_pct[-1] < (6 if rig.model.generic_networks else 4)
 
 
 def test_a_count_that_is_wrong_gives_way_to_the_voltage(bench):
