@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bmsd.errors import InputError
 from bmsd.io.config.log import UNSET, LogSettings
-from bmsd.io.logs import busmaster, candump, crtd, gvret
+from bmsd.io.logs import busmaster, candump, crtd, gvret, parser_flags
 from bmsd.io.logs.can_log import CanLog, Reader
 from bmsd.io.logs.cells import head_lines
 from bmsd.io.logs.header import find_header
@@ -17,11 +17,12 @@ from bmsd.io.logs.table import TableLog
 
 HEAD_CHARACTERS = 16 * 1024
 FORMATS = (
-    "Give a candump, CRTD, SavvyCAN CSV, BusMaster, ASC, BLF, TRC or python-can CSV log, "
+    "Give a candump, CRTD, SavvyCAN CSV, ParserFlags, BusMaster, ASC, BLF, TRC or python-can CSV log, "
     "or a table of time, current and voltage as text, .xlsx or .mat."
 )
 OWN_READERS: list[tuple[re.Pattern[str], Reader]] = [
     (gvret.HEADER, gvret.read),
+    (parser_flags.HEADER, parser_flags.read),
     (busmaster.HEADER, busmaster.read),
     (candump.LOG_LINE, candump.read_log),
     (crtd.LINE, crtd.read),

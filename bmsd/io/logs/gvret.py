@@ -1,30 +1,52 @@
-"""The CSV of SavvyCAN and GVRET, with or without its Dir column. Time is in microseconds."""
+"""The CSV of SavvyCAN and GVRET, with or without its Dir column."""
 
 import re
 from collections.abc import Container, Iterator
-from itertools import chain, dropwhile
+from functools import partial
+from itertools import chain, dropwhile, islice
 
 from bmsd.io.can.ids import EXTENDED
 from bmsd.io.logs.can_log import Received, exactly, parse_lines
 from bmsd.io.logs.source import Source
 
-HEADER = re.compile(r'^[ "]*Time ?Stamp\W+ID\W+Extended\W+(?:Dir\W+)?Bus\W+LEN', re.IGNORECASE | re.MULTILINE)
+HEADER = re.compile(r'^[ "]*Time ?Stamp\W+ID\W+Extended\W+(?:Dir\W+)?Bus\W+(?:LEN|DLC)', re.IGNORECASE | re.MULTILINE)
 AS_WRITTEN = str.maketrans(";\t", ",,", '" ')
 """Undoes what a spreadsheet does to it."""
+TIMED_FRAMES, FEWEST_REPEATS = 2000, 10
+SHORTEST_PERIOD_US, LONGEST_PERIOD_MS = 500, 4000
+"""The usual id of a bus repeats more slowly than the first, and faster than the second."""
 
 
 def read(source: Source, wanted: Container[int]) -> Iterator[Received]:
+    return parse_lines(source, _lines(source), partial(_parse, _ticks_per_s(source.again())), wanted)
+
+
+def _lines(source: Source) -> Iterator[str]:
+    """From the header on."""
     lines = chain.from_iterable(block.translate(AS_WRITTEN).split("\n") for block in source.blocks())
-    return parse_lines(source, dropwhile(lambda line: not HEADER.match(line), lines), _parse, wanted)
+    return dropwhile(lambda line: not HEADER.match(line), lines)
 
 
-def _parse(line: str, wanted: Container[int]) -> Received | None:
+def _ticks_per_s(source: Source) -> float:
+    """SavvyCAN counts microseconds. Older logs, which say DLC for LEN, count milliseconds, as do some loggers that
+    copy the newer header. So the header decides only where the frames' pace leaves it open."""
+    lines, stamps = _lines(source), dict[tuple[int, str], list[float]]()
+    is_older = "DLC" in next(lines, "").upper()
+    for tick, can_id, _, bus in parse_lines(source, islice(lines, TIMED_FRAMES), partial(_parse, 1.0), range(1 << 32)):
+        stamps.setdefault((can_id, bus), []).append(tick)
+    periods = sorted((max(x) - min(x)) / (len(x) - 1) for x in stamps.values() if len(x) > FEWEST_REPEATS)
+    if not periods:
+        return 1e3 if is_older else 1e6
+    return 1e3 if periods[len(periods) // 2] < (LONGEST_PERIOD_MS if is_older else SHORTEST_PERIOD_US) else 1e6
+
+
+def _parse(ticks_per_s: float, line: str, wanted: Container[int]) -> Received | None:
     stamp, identifier, extended, rest = line.split(",", 3)
     if identifier.upper() == "ID" or not (stamp or identifier):
         return None
-    can_id = int(identifier, 16) | (EXTENDED if extended.lower() == "true" else 0)
+    can_id = int(identifier, 16) | (EXTENDED if extended.lower() in ("true", "1") else 0)
     if can_id not in wanted:
         return None
     bus, length, *cells = rest.split(",")[rest[0].isalpha() :]
     data = bytes([int(byte, 16) for byte in cells[: int(length)]])  # short frames are padded to eight columns
-    return int(stamp) / 1e6, can_id, exactly(int(length), data), bus
+    return int(stamp) / ticks_per_s, can_id, exactly(int(length), data), bus

@@ -57,6 +57,8 @@ TEXTS = {
     + rows(lambda t, i, x, d: f"{round(t * 1e6)},{i:08X},{str(x).lower()},Rx,0,{len(d)},{padded(d)},"),
     "savvycan without Dir": "Time Stamp,ID,Extended,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n"
     + rows(lambda t, i, x, d: f"{round(t * 1e6)},{i:08X},{str(x).lower()},0,{len(d)},{padded(d)}"),
+    "savvycan, older": "Time Stamp,ID,Extended,Bus,DLC,D1,D2,D3,D4,D5,D6,D7,D8\n"
+    + rows(lambda t, i, x, d: f"{round(t * 1e3)},{i:03x},{x:d},1,{len(d)},{padded(d).lower()}"),
     "savvycan from a spreadsheet": 'A drive\n\n"Time Stamp";ID;Extended;Dir;Bus;LEN;D1;D2;D3;D4;D5;D6;D7;D8\n;;;;;\n'
     + rows(lambda t, i, x, d: f'{round(t * 1e6)};"{i:X}";{str(x).upper()}; Rx;0;{len(d)};{d.hex(";")}'),
     "busmaster": BUSMASTER.format("HEX", "SYSTEM") + rows(busmaster_line),

@@ -3,12 +3,15 @@
 import gzip
 import os
 import re
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 import pytest
 
 import bmsd
 from bmsd.errors import InputError
+from bmsd.io.can.ids import EXTENDED
 from bmsd.io.logs import open_log
 
 WANTED = frozenset({0x1DB})
@@ -53,6 +56,42 @@ def test_lines(save, text, expected, skipped):
     log = open_log(save(text))
     assert [(time_s, data.hex()) for time_s, _, data in log.frames(WANTED)] == expected
     assert log.skipped == skipped
+
+
+@pytest.mark.parametrize("delimiter", "\t;")
+@pytest.mark.parametrize(("more_names", "more_cells"), [("", ""), ("\tParser Name\tdefault", "\tDefault Parser\t")])
+def test_a_parserflags_log(save, delimiter, more_names, more_cells):
+    lines = [
+        "1\t0\t1\tRX\t701000\t\t0x000001db\t2\t0x69 ce ",
+        "1\t0\t2\tRX\t701005\t\t0x00000123\t0\t",
+        "1\t0\t3\tRX\t701010\t\t0x000001db\t8\t0x69 ce ",
+        "1\t0\t4\tTX\t701250\t\t0x18ff0001\t1\t0x0a ",
+    ]
+    text = f"ParserFlags\tCh\tCounter\tT/R\tTime\tFlags\tCAN ID\tLen\tData{more_names}\n"
+    log = open_log(save((text + "".join(f"{line}{more_cells}\n" for line in lines)).replace("\t", delimiter)))
+    found = list(log.frames(WANTED | {0x123, 0x18FF0001 | EXTENDED}))
+    assert found == [(701, 0x1DB, b"\x69\xce"), (701.005, 0x123, b""), (701.25, 0x18FF0001 | EXTENDED, b"\x0a")]
+    assert log.skipped == 1
+
+
+@pytest.mark.parametrize(
+    ("length", "period", "period_s"),
+    [("LEN", 10_000, 0.01), ("LEN", 1000, 0.001), ("LEN", 100, 0.1), ("DLC", 1000, 1), ("DLC", 10_000, 0.01)],
+)
+def test_the_pace_of_a_savvycan_log_shows_its_unit_of_time(save, length, period, period_s):
+    text = f"Time Stamp,ID,Extended,Bus,{length},D1\n" + "".join(f"{n * period},1db,0,1,1,9\n" for n in range(30))
+    assert [frame[0] for frame in open_log(save(text)).frames(WANTED)] == pytest.approx(
+        [n * period_s for n in range(30)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "can_id"),
+    [("more/leaf_ze0_24kwh.log", 0x1DB), ("polled/leaf62_driving.log", 0x1DB), ("more/bmw_i3_charge.csv", 0x112)],
+)
+def test_recorded_battery_frames_come_every_10_ms(shared_data, name, can_id):
+    times_s = [frame[0] for frame in open_log(shared_data / "can" / f"{name}.gz").frames(frozenset({can_id}))]
+    assert median(later - earlier for earlier, later in pairwise(times_s)) == pytest.approx(0.01, abs=1e-4)
 
 
 def test_lines_that_span_the_chunks_of_a_long_file(save):
