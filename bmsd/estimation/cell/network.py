@@ -1,19 +1,15 @@
 """Runs a quantised network in whichever TFLite interpreter is installed."""
 
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bmsd.estimation.cell.interpreter import Interpreter as Interpreter  # .ci/run asks which it is
+from bmsd.estimation.cell.interpreter import open_interpreter
+from bmsd.estimation.cell.network_file import check_network
 from bmsd.estimation.numeric import Floats
 
-try:
-    from tflite_runtime.interpreter import Interpreter, OpResolverType
-except ImportError:
-    from ai_edge_litert.interpreter import Interpreter, OpResolverType
-
-MOST_VALUES = 2_000_000
 SMALL_BATCH = 4
 _LOWEST, _HIGHEST = np.array(-32767.0), np.array(32767.0)  # numpy would convert plain numbers at each call
 
@@ -36,42 +32,20 @@ class Network:
 
 
 class QuantisedNetwork:
-    """One int16 input vector, one int16 output vector. Raises ValueError for any other file."""
+    """Raises ValueError for a file that bmsd would not write, and InputError if no TFLite runtime works."""
 
     def __init__(self, content: bytes, batch: int = 1) -> None:
+        self.inputs, self.outputs = check_network(content)
         try:
-            # The default delegate has no 16-bit kernels: it would only cost memory and print a banner.
-            self._interpreter = Interpreter(
-                model_content=content,
-                num_threads=1,
-                experimental_op_resolver_type=OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
-            )
-            # A small file can ask for any amount of memory.
-            if sum(prod(tensor["shape"].tolist()) for tensor in self._interpreter.get_tensor_details()) > MOST_VALUES:
-                raise ValueError(f"its tensors hold more than {MOST_VALUES} values")
-        except RuntimeError as error:
-            raise ValueError(str(error)) from None
-        self._allocate()
-        sources, results = self._interpreter.get_input_details(), self._interpreter.get_output_details()
-        if any(len(ends) != 1 or ends[0]["shape"].tolist()[:-1] != [1] for ends in (sources, results)):
-            raise ValueError("it does not take one vector and give one")
-        source, result = sources[0], results[0]
-        for tensor in (source, result):
-            step, zero_point = tensor["quantization"]
-            if tensor["dtype"] != np.int16 or not step > 0 or zero_point:
-                raise ValueError("its input and output are not quantised to int16 around zero")
-        self.inputs, self.outputs = int(source["shape"][-1]), int(result["shape"][-1])
-        if batch > 1:
-            self._interpreter.resize_tensor_input(source["index"], [batch, self.inputs])
-            self._allocate()
-        self._input, self._output = self._interpreter.tensor(source["index"]), self._interpreter.tensor(result["index"])
-        self.input_step, self.output_step = float(source["quantization"][0]), float(result["quantization"][0])
-
-    def _allocate(self) -> None:
-        try:
+            self._interpreter = open_interpreter(content)
+            (source,), (result,) = self._interpreter.get_input_details(), self._interpreter.get_output_details()
+            if batch > 1:
+                self._interpreter.resize_tensor_input(source["index"], [batch, self.inputs])
             self._interpreter.allocate_tensors()
         except RuntimeError as error:
             raise ValueError(str(error)) from None
+        self._input, self._output = self._interpreter.tensor(source["index"]), self._interpreter.tensor(result["index"])
+        self.input_step, self.output_step = float(source["quantization"][0]), float(result["quantization"][0])
 
     def run(self, steps: Floats) -> NDArray[np.int16]:
         """From rows of `whole_steps` to rows in units of `output_step`. Let go of them before the next run."""

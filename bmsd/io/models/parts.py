@@ -14,7 +14,7 @@ from bmsd.estimation.numeric import Floats
 from bmsd.io.files.section import Section
 from bmsd.io.files.small_file import read_small
 
-MAX_NETWORK_BYTES = 1024 * 1024
+MAX_NETWORK_BYTES = 32 * 1024  # ours reach 9 KiB, and the daemon may have to hold 80 of them
 LARGEST = 1e4  # keeps the arithmetic finite
 REMEDY = "Copy the model folder again, or train it again."
 
@@ -26,7 +26,7 @@ def read_network(section: Section, folder: Path, names: Sequence[str], outputs: 
     content = read_small(
         path, MAX_NETWORK_BYTES, REMEDY, f"{MAX_NETWORK_BYTES // 1024} KiB, the limit for a network. {REMEDY}"
     )
-    # The interpreter trusts its file: a flipped bit would give wrong numbers or a crash, not an error.
+    # A flipped bit in the weights would give wrong numbers, not an error.
     if crc32(content) != section.integer("crc32"):
         raise InputError(f"{path}: is damaged (its checksum is not the one in model.yaml). {REMEDY}")
     try:
