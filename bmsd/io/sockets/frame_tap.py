@@ -3,7 +3,12 @@
 It carries the frames of other nodes that the daemon takes, a line each, and reads nothing.
 """
 
+import fcntl
 import socket
+import struct
+import sys
+import termios
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -11,42 +16,73 @@ from bmsd.io.can.ids import Frame
 from bmsd.io.sockets.status import Listener
 
 KIND = "frames"
-MOST_CLIENTS = 4
+MOST_CLIENTS = 8
 
 
 class TapServer(Listener):
     def __init__(self) -> None:
         super().__init__(KIND)
-        self._clients: list[socket.socket] = []
+        self._clients: list[_Client] = []
+        self._rounds = 0
 
     def answer(self) -> None:
+        """A newcomer always gets in. The user with most connections makes room, with the one that reads least."""
         with suppress(OSError):
-            client = self.socket.accept()[0]
-            client.setblocking(False)
-            self._clients = [other for other in self._clients if _takes(other, b"\n")]
-            if len(self._clients) < MOST_CLIENTS:
-                self._clients.append(client)
-            else:
-                client.close()
+            new = _Client(self.socket.accept()[0])
+            self._pass_on(b"")
+            if not new.takes(b"\n"):  # left unread, it shows an idle client even on a silent bus
+                return
+            if len(self._clients) >= MOST_CLIENTS:
+                held = Counter(client.user for client in (*self._clients, new))
+                leaving = max(self._clients, key=lambda client: (held[client.user], -client.caught_up_round))
+                self._clients.remove(leaving)
+                leaving.socket.close()
+            self._clients.append(new)
 
     def send(self, frames: Sequence[Frame]) -> None:
         """Never waits: a client that falls behind is cut off, and may come again."""
         if frames and self._clients:
-            lines = "".join(f"{time_s!r} {can_id} {data.hex()}\n" for time_s, can_id, data in frames).encode()
-            self._clients = [client for client in self._clients if _takes(client, lines)]
+            self._pass_on("".join(f"{time_s!r} {can_id} {data.hex()}\n" for time_s, can_id, data in frames).encode())
 
     def close(self) -> None:
         for client in self._clients:
-            client.close()
+            client.socket.close()
         super().close()
 
+    def _pass_on(self, lines: bytes) -> None:
+        self._rounds += 1
+        for client in self._clients:
+            if client.has_read_all():
+                client.caught_up_round = self._rounds
+        self._clients = [client for client in self._clients if client.takes(lines)]
 
-def _takes(client: socket.socket, lines: bytes) -> bool:
-    with suppress(OSError):
-        if client.send(lines) == len(lines):
-            return True
-    client.close()
-    return False
+
+class _Client:
+    """Only Linux tells who it is and what it has read. Elsewhere all are alike, and the oldest makes room."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(False)
+        self.socket, self.user, self.caught_up_round = connection, _user(connection), 0
+
+    def has_read_all(self) -> bool:
+        with suppress(OSError):
+            return not any(fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4)))
+        return False
+
+    def takes(self, lines: bytes) -> bool:
+        """Closes it if not. Even an empty send fails once the client has left."""
+        with suppress(OSError):
+            if self.socket.send(lines) == len(lines):
+                return True
+        self.socket.close()
+        return False
+
+
+def _user(connection: socket.socket) -> int:
+    if sys.platform != "linux":
+        return 0
+    _, user, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    return int(user)
 
 
 class TapClient:
