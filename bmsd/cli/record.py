@@ -27,11 +27,10 @@ def run(args: argparse.Namespace) -> None:
     check_ranges(("--max-mb", args.max_mb, 1, 1_000_000), ("--seconds", args.seconds, 0.1, 10**9))
     stops = catch_stops()
 
-    from bmsd.io.config.settings import load_config
     from bmsd.onboarding.log_folder import LogFolder
-    from bmsd.onboarding.record import record
+    from bmsd.onboarding.record import record, recorder_config
 
-    config = load_config(args.config, spare_networks=True)
+    config = recorder_config(args.config)
     config.need_vehicle()
     with closing(LogFolder(args.out, round(args.max_mb * 1e6))) as folder:
         end_s = time.monotonic() + (args.seconds or inf)

@@ -6,6 +6,7 @@ import logging
 import signal
 import sys
 import threading
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,6 +35,7 @@ def run(args: argparse.Namespace) -> None:
     # The loop notices a thread's end and exits; this is its cause, without the traceback.
     threading.excepthook = lambda ended: logging.getLogger("bmsd").error("%r", ended.exc_value)
     daemon = Daemon(config)
+    daemon.reloader.resume(config)
     signal.signal(signal.SIGUSR1, lambda *_: daemon.reloader.ask())
     asyncio.run(serve(daemon, until=lambda: bool(stops)))
 
@@ -50,9 +52,11 @@ def prepare(path: Path) -> "Config":
         for name in hidden:
             del sys.modules[name]
 
-    from bmsd.io.config.settings import load_config
+    from bmsd.runtime.kept_model import starting_config
 
-    config = load_config(path, spare_networks=True)
+    config = starting_config(path)
+    # A broken TFLite runtime costs every network, for one reason.
+    config = replace(config, model_damage=tuple(dict.fromkeys(config.model_damage)))
     # A full collection would walk through all of this, and stall the loop for tens of milliseconds.
     gc.collect()
     gc.freeze()

@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 from bmsd.io.can.bus import SHARED, bus_name
 from bmsd.io.can.ids import Frame
-from bmsd.io.config.settings import Config
+from bmsd.io.config.settings import Config, parse_config
+from bmsd.io.files.yaml_file import read_yaml
 from bmsd.onboarding.listen import daemon_on, tap
 from bmsd.onboarding.log_folder import LogFolder
 from bmsd.runtime.bus_link import RETRY_S, WAIT_S, BusLink
@@ -17,7 +19,16 @@ from bmsd.runtime.problem_log import ProblemLog
 Batches = Generator[tuple[list[Frame], dict[str, str]], None, None]
 """The frames that have come and all that is wrong, at least every second."""
 
+ANY_BATTERY = {"model": "nmc", "nominal_ah": 1, "empty_v": 3.0, "full_v": 4.2}
+"""With the voltages, or a profile's own for another chemistry would be refused."""
+
 log = logging.getLogger(__name__)
+
+
+def recorder_config(path: Path) -> Config:
+    """Frames need no battery, so the config's model is never opened: it may be one that the daemon has refused."""
+    top = read_yaml(path)
+    return parse_config(replace(top, raw=top.raw | {"battery": ANY_BATTERY}), spare_networks=True)
 
 
 def record(config: Config, folder: LogFolder, from_daemon: bool, until: Callable[[], bool]) -> None:

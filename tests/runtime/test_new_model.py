@@ -1,6 +1,7 @@
 """A new model: what is refused, and what carries over. The drives are simulated."""
 
 import json
+import os
 import shutil
 import sys
 import time
@@ -16,7 +17,9 @@ from bmsd.io.config.settings import load_config
 from bmsd.io.models.store import SHIPPED
 from bmsd.io.state.snapshot import carried_over, model_mark
 from bmsd.io.state.store import StateStore
+from bmsd.onboarding.record import recorder_config
 from bmsd.runtime.daemon import Daemon
+from bmsd.runtime.kept_model import forget, keep, starting_config
 from bmsd.runtime.model_trial import check_same_pack, try_model
 from bmsd.runtime.simulation import simulated_drive
 
@@ -64,6 +67,10 @@ def soon_after(estimator, sample):
 
 def reload(daemon):
     daemon.reloader.ask()
+    return outcome(daemon)
+
+
+def outcome(daemon):
     while daemon.reloader.busy:
         if battery := daemon.reloader.poll(daemon.config, daemon._snapshot):
             daemon._take_model(battery)
@@ -127,3 +134,64 @@ def test_a_broken_or_crashing_model_is_refused_and_the_old_stays(configure, edit
     assert "its trial crashed (status 1)" in reload(daemon)
     assert daemon.config is config
     assert daemon.pipeline.estimator is estimator
+
+
+def started(path):
+    """As `bmsd run` does."""
+    daemon = Daemon(config := starting_config(path))
+    daemon.keeper.store.close()
+    daemon.reloader.resume(config)
+    return daemon
+
+
+def test_a_refused_model_is_not_taken_by_the_next_start_though_it_replaced_the_old(configure, edited, tmp_path):
+    daemon = started(path := configure(edited("nmc", double_r0), end_of_life_soh_pct=70))
+    old = daemon.config.battery
+    shutil.rmtree(tmp_path / "cell")
+    edited("nmc", shift_ocv)
+    assert "only once you have deleted" in reload(daemon)
+
+    daemon = started(path)
+    battery = daemon.config.battery
+    assert (battery.series, battery.nominal_ah, battery.end_of_life_soh_pct) == (96, 66, 70)
+    assert battery.model.circuit.ocv_v.tolist() == old.model.circuit.ocv_v.tolist()
+    assert model_mark(battery) == model_mark(old)
+    assert "is 0.30 V a cell from" in outcome(daemon)
+
+    daemon = started(configure("nmc"))
+    assert (outcome(daemon), daemon.reloader.taken, os.listdir(tmp_path / "state")) == ("", 1, [])
+
+
+def test_a_corrected_series_count_is_taken_by_the_next_start(configure):
+    daemon = started(configure("nmc"))
+    path = configure("nmc", series=90)
+    assert "stays until bmsd stops" in reload(daemon)
+    assert starting_config(path).battery.series == 90
+
+
+@pytest.mark.parametrize("change", ["none", "deleted", "damaged", "another vehicle"])
+def test_when_the_kept_model_gives_way_to_the_configs(configure, tmp_path, caplog, change):
+    old = load_config(configure("tongji_nca", soh_prior_pct=[60, 90], empty_v=3.0))
+    keep(old.state_dir, "kona" if change == "another vehicle" else "leaf_ze0", old.battery)
+    if change == "deleted":
+        (old.state_dir / "kept-model.json").unlink()
+    elif change == "damaged":
+        (old.state_dir / "kept-model/model.yaml").write_text("{")
+    daemon = started(configure("lfp"))
+    battery = daemon.config.battery
+    if change == "none":
+        assert (battery.model.transient.prior, battery.empty_v, daemon.reloader.busy) == ((0.6, 0.9), 3.0, True)
+    else:
+        assert (battery.model.name, daemon.reloader.busy, os.listdir(old.state_dir)) == ("lfp", False, [])
+    assert ("the kept model cannot be used" in caplog.text) == (change == "damaged")
+
+
+def test_neither_the_daemon_nor_the_recorder_opens_a_refused_model(configure):
+    old = load_config(configure("nmc"))
+    keep(old.state_dir, "leaf_ze0", old.battery)
+    path = configure("nowhere")
+    assert starting_config(path).battery.model.name == "nmc"
+    assert recorder_config(path).vehicle.name == "leaf_ze0"
+    forget(old.state_dir)
+    with pytest.raises(InputError, match="nowhere"):
+        starting_config(path)
