@@ -6,6 +6,7 @@ umask 022
 prefix=/opt/bmsd
 config=/etc/bmsd.yaml
 units=/usr/local/lib/systemd/system
+trial=/run/bmsd-trial # as in bmsd-trial.service
 
 refuse() {
     echo "bmsd: $*" >&2
@@ -15,38 +16,42 @@ refuse() {
 [ $# = 0 ] || refuse "usage: sudo bmsd-apply-config. It takes its settings from $config."
 [ "$(id -u)" = 0 ] || refuse "applying the config needs root. Run it with sudo."
 
-bus=$("$prefix/bin/python" -I - "$config" <<'PYTHON'
-import re
-import sys
-from pathlib import Path
+booted() { [ -d /run/systemd/system ]; }
 
-from bmsd.errors import InputError
-from bmsd.io.config.settings import load_config
-from bmsd.runtime.model_trial import try_model
+# A model may come from anywhere, so root never opens it. The outcome goes to $trial.out and $trial.err.
+try_config() {
+    if booted; then
+        systemctl --quiet start bmsd-trial.service 2>/dev/null && return
+        systemctl --quiet reset-failed bmsd-trial.service 2>/dev/null
+        return 1
+    fi
+    # As when an image is built. Without systemd there is neither the service's user nor its sandbox.
+    (cd / && setpriv --reuid nobody --regid nogroup --clear-groups --no-new-privs --reset-env \
+        "$prefix/bin/python" -I -m bmsd.cli.service_trial "$config") </dev/null >"$trial.out" 2>"$trial.err"
+}
 
-try:
-    config = load_config(Path(sys.argv[1]))
-    config.need_vehicle()
-    try_model(config)
-    interface = config.bus["interface"]
-    link = config.bus["channel"] if interface == "socketcan" else "none"
-    # Both go into file names and commands.
-    for key, name in (("interface", interface), ("channel", link)):
-        if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
-            raise InputError(f"{config.path}: bus.{key}: {name!r} is not a name. Give one such as socketcan and can0.")
-except InputError as error:
-    print(f"bmsd: {error} Then run: sudo bmsd-apply-config", file=sys.stderr)
-    sys.exit(2)
-print(interface, link, config.bus["bitrate"])
-PYTHON
-)
-read -r interface link bitrate <<<"$bus"
+trap 'rm -f "$trial.out" "$trial.err"' EXIT
+: >"$trial.out"
+: >"$trial.err"
+passed=true
+try_config || passed=false
+# What has run the model is not trusted, either with the terminal or with the names below.
+said=$(tail -c 4096 "$trial.err" | tr -d '\000-\011\013-\037\177')
+if ! $passed && [[ ${said##*$'\n'} = "bmsd: "* ]]; then
+    echo "${said##*$'\n'} Then run: sudo bmsd-apply-config" >&2
+    exit 2
+fi
+[ -z "$said" ] || echo "$said" >&2
+name='([A-Za-z0-9_][A-Za-z0-9_.-]{0,14})'
+if ! $passed || ! [[ $(head -c 100 "$trial.out") =~ ^$name\ $name\ ([1-9][0-9]{0,17})$ ]]; then
+    refuse "the trial of the model in $config crashed, or ran out of memory or time (see: journalctl -u bmsd-trial)." \
+        "Copy the model again, or train it again. Then run: sudo bmsd-apply-config"
+fi
+interface=${BASH_REMATCH[1]} link=${BASH_REMATCH[2]} bitrate=${BASH_REMATCH[3]}
 
 if [ "$interface" = mcp2515 ] && ! "$prefix/bin/python" -I -c 'import spidev' 2>/dev/null; then
     refuse "the mcp2515 interface needs packages that are not installed. Run systemd/install.sh again."
 fi
-
-booted() { [ -d /run/systemd/system ]; }
 
 # A virtual link has no bit rate, and a masked unit says that the user sets the link up.
 link_unit=$(systemd-escape --template bmsd-can@.service "$link")
@@ -94,6 +99,9 @@ if [ -n "$link_unit" ]; then
 fi
 grep -qsw memory /sys/fs/cgroup/cgroup.controllers ||
     echo "The memory limit is not enforced. Add cgroup_enable=memory to /boot/firmware/cmdline.txt, and reboot."
+
+[ ! -e /var/lib/bmsd/kept-model.json ] ||
+    echo "bmsd reload has refused a model, so the one before stays until the config's passes. bmsd status will tell."
 
 # The daemon is ready only once the driver has taken the bus settings.
 if ! systemctl --quiet restart bmsd.service 2>/dev/null; then

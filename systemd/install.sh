@@ -68,10 +68,11 @@ echo "Installing into $prefix."
 # A new release may have no wheel for ARM yet, and there may be no compiler.
 "$prefix/bin/python" -m pip install --quiet --prefer-binary --disable-pip-version-check "$checkout$extras"
 
-install -D -m 644 -t "$units" "$checkout"/systemd/bmsd{,-can@,-record}.service
+install -D -m 644 -t "$units" "$checkout"/systemd/bmsd{,-can@,-record,-trial}.service
 install -D -m 644 -t "$prefix/share/drop-ins" "$checkout"/systemd/drop-ins/*.conf
 install -D -m 755 "$checkout/systemd/apply-config.sh" /usr/local/sbin/bmsd-apply-config
 ln -sfn "$prefix/bin/bmsd" /usr/local/bin/bmsd
 [ -z "$vehicle" ] || echo "vehicle: $vehicle" >"$config"
+[ ! -d /run/systemd/system ] || systemctl daemon-reload
 
 exec /usr/local/sbin/bmsd-apply-config

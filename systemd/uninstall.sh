@@ -13,6 +13,6 @@ booted() { [ -d /run/systemd/system ]; }
 # Patterns, which match nothing without an error on a second run.
 if booted; then systemctl stop 'bms[d].service' 'bmsd-*.service'; fi
 rm -f /etc/systemd/system/*.wants/bmsd{,-record}.service /etc/systemd/system/*.wants/bmsd-can@*.service
-rm -rf /opt/bmsd /usr/local/bin/bmsd /usr/local/sbin/bmsd-apply-config "$units"/bmsd{,-can@,-record}.service{,.d}
+rm -rf /opt/bmsd /usr/local/bin/bmsd /usr/local/sbin/bmsd-apply-config "$units"/bmsd{,-can@,-record,-trial}.service{,.d}
 if booted; then systemctl daemon-reload; fi
 echo "bmsd is removed. /etc/bmsd.yaml, and the state and any recordings in /var/lib/private, are kept."

@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from bmsd.cli import (
     dbc,
@@ -47,10 +47,15 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    return guarded(lambda: _dispatch(argv))
+
+
+def guarded(command: Callable[[], int]) -> int:
+    """The command's exit status. Whatever it raises becomes one message."""
     # Read when numpy is imported. Each further thread costs memory, and the matrices here are tiny.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        exit_status = _dispatch(argv)
+        exit_status = command()
         sys.stdout.flush()
     except InputError as error:
         return _fail(2, str(error))

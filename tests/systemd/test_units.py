@@ -48,13 +48,21 @@ def test_systemd_knows_every_setting(unit):
     assert complaints(unit) == []
 
 
-@pytest.mark.parametrize("name", ["bmsd-can@.service", "bmsd-record.service"])
+@pytest.mark.parametrize("name", ["bmsd-can@.service", "bmsd-record.service", "bmsd-trial.service"])
 def test_systemd_knows_every_setting_of_the_other_units(name):
     assert complaints(SYSTEMD / name) == []
 
 
 def test_the_recorder_is_confined():
     assert exposure(SYSTEMD / "bmsd-record.service") <= HIGHEST_EXPOSURE
+
+
+def test_a_model_is_tried_as_the_services_user_and_in_its_sandbox():
+    service, trial = ((SYSTEMD / name).read_text() for name in ("bmsd.service", "bmsd-trial.service"))
+    sandbox = re.findall(r"(?m)^\w+=.*", service[service.index("MemoryMax=") : service.index("[Install]")])
+    assert set(sandbox) - set(trial.splitlines()) == {"RestrictAddressFamilies=AF_CAN AF_UNIX"}
+    assert "User=bmsd" in trial.splitlines()  # the name that DynamicUser= takes from bmsd.service
+    assert exposure(SYSTEMD / "bmsd-trial.service") <= exposure(SYSTEMD / "bmsd.service")
 
 
 def test_a_misspelt_setting_would_be_noticed(tmp_path):

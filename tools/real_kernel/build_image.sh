@@ -41,6 +41,7 @@ mkdir "$root/srv/bmsd"
 tar -c -C "$here/../.." --exclude=__pycache__ bmsd firmware_bridge models systemd pyproject.toml README.md LICENSE |
     tar -x -C "$root/srv/bmsd"
 mv wheels drive.log parked.log "$root/srv/"
+chmod 755 "$root" # the installer tries the model as nobody
 in_root /srv/bmsd/systemd/install.sh --vehicle leaf_ze0
 # An upgrade, with a file to replace and another vehicle asked for. The guest checks that the config has stayed.
 echo 'raise SystemExit("the upgrade left old code")' >"$root/opt/bmsd/lib/python3.11/site-packages/bmsd/errors.py"

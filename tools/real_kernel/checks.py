@@ -28,8 +28,8 @@ class Checks:
             return [self.boot, self.late_interface, self.drive, self.status, self.kill, self.power_cut]
         return [
             *(self.boot, self.replug, self.late_interface, self.drive, self.status, self.kill, self.freeze),
-            *(self.link_down_and_up, self.doctor_and_record, self.new_model, self.power_cut, self.serial_adapter),
-            *(self.bad_config, self.removal),
+            *(self.link_down_and_up, self.doctor_and_record, self.new_model, self.refused_model, self.power_cut),
+            *(self.serial_adapter, self.bad_config, self.removal),
         ]
 
     def boot(self) -> str:
@@ -157,6 +157,17 @@ class Checks:
         expect((after["pid"], after["reloads"]["taken"]) == (pid, 1), f"the reload left {after['reloads']}")
         return f"the same process refuses another chemistry, reloads its own, {self._remembers()}"
 
+    def refused_model(self) -> str:
+        self._service.write_config(f"{ON_VCAN}\nbattery: {{model: lfp}}")
+        status, said = self._guest.attempt("bmsd reload")
+        expect(status == 2 and "kept-model.json" in said, f"status {status}, and no model was kept: {said}")
+        self._guest.run("systemctl restart bmsd")
+        model = self._service.status("a new refusal", lambda status: "reload" in status["problems"])["battery"]["model"]
+        expect(model == "lmo", f"the restart took {model}")
+        self._service.write_config(ON_VCAN)
+        self._guest.run("systemctl reload bmsd && test ! -e /var/lib/bmsd/kept-model.json && sync")
+        return f"a restart stays on the model before, {self._remembers()}"
+
     def power_cut(self) -> str:
         self._guest.cut_power()
         self._guest.boot()
@@ -173,7 +184,12 @@ class Checks:
         return "the service can open /dev/ttyUSB0 once the config asks for slcan"
 
     def bad_config(self) -> str:
-        for text, cause in (("vehicle: lief", "lief"), ("vehicle: kona\nbus: {channel: a b}", "bus.channel")):
+        self._guest.run("cp -r /srv/bmsd/models/lmo /srv/private && chmod 700 /srv/private")
+        for text, cause in (
+            ("vehicle: lief", "lief"),
+            ("vehicle: kona\nbus: {channel: a b}", "bus.channel"),
+            ("vehicle: leaf_ze0\nbattery: {model: /srv/private}", "may not read"),  # root would pass it
+        ):
             self._service.write_config(text)
             status, said = self._guest.attempt("bmsd-apply-config")
             expect(status == 2 and cause in said and "\n" not in said, f"status {status} for {text!r}: {said}")
