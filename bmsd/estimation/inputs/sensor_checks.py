@@ -4,6 +4,7 @@ from math import nan
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.inputs import plausibility
+from bmsd.estimation.inputs.contactors import Contactors
 
 HIGHEST_RATE = 50.0
 COLDEST_C, HOTTEST_C = -60.0, 120.0
@@ -17,7 +18,7 @@ class SensorChecks:
     def __init__(self, battery: Battery, usual_v_per_c: float) -> None:
         self._nominal_ah, self._series, self._usual_v_per_c = battery.nominal_ah, battery.series, usual_v_per_c
         self._lowest_v, self._highest_v = battery.cell_range_v
-        self.contactors = plausibility.Contactors()
+        self.contactors = Contactors()
         self.stuck_current, self.stuck_voltage = plausibility.StuckSensor(), plausibility.StuckSensor()
         self.voltage_v = self.temperature_c = nan
         self.blind_s = self.temperature_age_s = 0.0
@@ -54,7 +55,7 @@ class SensorChecks:
         if voltage_v != voltage_v:
             return nan
         cell_v = voltage_v / self._series
-        fits, cut_off = self._lowest_v <= cell_v <= self._highest_v, self.contactors.open(c_rate, cell_v)
+        fits, cut_off = self._lowest_v <= cell_v <= self._highest_v, self.contactors.open(c_rate, cell_v, step_s)
         self._voltage_wrong = not (cut_off or fits)
         if cut_off or not fits:
             return nan

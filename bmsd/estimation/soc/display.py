@@ -1,6 +1,6 @@
-"""The SOC to show a driver: it never jumps and never moves against the current."""
+"""The SOC to show a driver: it is smooth and moves with the current, but never stays far from the estimate."""
 
-from math import nan
+from math import copysign, nan
 
 from bmsd.estimation.numeric import clamp
 from bmsd.estimation.stored import Stored, keys
@@ -9,6 +9,7 @@ CATCH_UP_S = 60.0
 CREEP_PCT_PER_S = 0.02
 DROPOUT_S = 600.0
 WORTH_A_JUMP_PCT = 5.0
+FAR_PCT, FAR_S = 3.0, 300.0  # what lies beyond this is closed over about so long, whatever the current does
 
 
 class DisplaySoc(Stored):
@@ -34,6 +35,8 @@ class DisplaySoc(Stored):
             most = 2.0 * abs(counted_pct) + CREEP_PCT_PER_S * step_s
             step = clamp(wanted, 0.0, most) if counted_pct > 0.0 else clamp(wanted, -most, 0.0)
             self.pct = clamp(self.pct + step, 0.0, 100.0)
+        if (excess_pct := abs(soc_pct - self.pct) - FAR_PCT) > 0.0:
+            self.pct += copysign(excess_pct * step_s / (step_s + FAR_S), soc_pct - self.pct)
         if settled or (step_s and self._unseen_s <= DROPOUT_S):
             self._unseen_s = 0.0
         return self.pct

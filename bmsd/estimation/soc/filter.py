@@ -1,7 +1,7 @@
 """The Kalman filter that counts charge, and learns this pack's cell from the way that the voltage follows the count.
 
 What one Gaussian cannot say is kept as rival hypotheses: that the pack stood in a gap or was used, that the current
-sensor is faulty, that the count has been lost, and that a trained model's cell has worn. Charge is in nameplate
+sensor is faulty or blind to a load, that the count has been lost, and that a trained model's cell has worn. Charge is in nameplate
 capacities.
 """
 
@@ -54,6 +54,7 @@ FAST_S = 940.0
 EVIDENCE = 0.52
 EVIDENCE_S = 69.0
 LATE_EVIDENCE = 0.11
+STANDING_EVIDENCE = 0.8  # after hours at a stand the circuit has no say, and one voltage in five minutes is used
 RELEARN = 0.43  # of the prior, after a full or an empty that was far from where it was expected
 
 COUNT_NOISE = 2e-10  # variance a second
@@ -194,6 +195,8 @@ class PackFilter(Stored):
 
     def gap(self, seconds: float) -> None:
         self._gap_s += seconds if seconds <= LONGEST_GAP_S else UNKNOWN_GAP_S
+        if self._zero.long_stands:
+            self._zero.doubt_load(self._rivals)
         self._zero.gap()
         self._network.gap(seconds)
 
@@ -222,10 +225,7 @@ class PackFilter(Stored):
     def correct(self, block: Block, history: History, reading: Reading | None, r0_ratio: float) -> None:
         """By the block's voltage, or by a network's `reading` of it."""
         self._voltage.allow_for(r0_ratio)
-        if self._zero.add(block):
-            self.coast()
-            if self._zero.weigh(self._rivals, self.summary.offset_rate):
-                self._parted_s = 0.0
+        self._watch_zero(block)
         if self._gap_s or not self._started:
             self._cross_gap(block)
         elif history.known[-1] < self._load.per_offset[-1]:  # the history began anew, after a time with no voltage
@@ -246,11 +246,12 @@ class PackFilter(Stored):
             self._advance(LFP_SLOW_SOC if self._lfp else SLOW_SOC, FAST_S)
             verdicts = [correct(x, self._voltage, load, block.cell_v) for x in self._rivals]
             evidence = EVIDENCE * exp(-self._parted_s / EVIDENCE_S) + LATE_EVIDENCE
+            evidence = STANDING_EVIDENCE if self._zero.long_stands else evidence
         for x, verdict in zip(self._rivals, verdicts, strict=True):
             x.log_weight += evidence * verdict.log_likelihood
             keep_possible(x)
         if self._parted_s // SETTLED_S > max(self._parted_s - seconds, 0.0) // SETTLED_S:
-            self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS, alike=True)
+            self._rivals.merge(np.vstack([self._rows[:NAMEPLATE], s.unit(s.DRAIN)]), MOST_RIVALS, alike=True)
         self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S if reading else SURPRISE_S, block)
         self._summarise()
         self._watch_full(block)
@@ -332,6 +333,17 @@ class PackFilter(Stored):
             self._cycles += gap_s / DAY_S / DAYS_A_CYCLE
             self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
             self._parted_s = 0.0
+
+    def _watch_zero(self, block: Block) -> None:
+        zero, long_stands = self._zero, self._zero.long_stands
+        if zero.add(block):
+            self.coast()
+            if zero.weigh(self._rivals, self.summary.offset_rate):
+                self._parted_s = 0.0
+        if zero.long_stands > long_stands:
+            zero.suspect_load(self._rivals)
+        elif zero.long_stands < long_stands:
+            zero.doubt_load(self._rivals)
 
     def _watch_surprise(self, surprising: bool, seconds: float, wait_s: float, block: Block) -> None:
         """A voltage that stays far from the count may mean that the count is lost."""

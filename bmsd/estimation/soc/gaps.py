@@ -8,7 +8,7 @@ from bmsd.estimation.cell import states as s
 from bmsd.estimation.cell.load import Load
 from bmsd.estimation.cell.parameters import RC_TAUS_S
 from bmsd.estimation.cell.voltage import true_terms
-from bmsd.estimation.constants import DAY_S
+from bmsd.estimation.constants import DAY_S, UNKNOWN_GAP_S
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc.hypothesis import Hypothesis
@@ -20,6 +20,8 @@ FIRST_CHANCES, CHANCE_MEMORY, CHANCES = (0.1, 0.5), 0.1, (0.01, 0.95)
 LOADED_RATE = 0.1
 USED_RATE = 0.5  # the sigma of the current in a gap, at the least
 USED_CYCLES = 0.25
+# A gap of unknown length that began under load is mostly a restart, of about this long.
+RESTART_CHANCE, RESTART_S = 0.8, 60.0
 ANY_DEPTH, ANY_DEPTH_SIGMA = 0.45, 0.35  # of the capacity, when nothing is known
 NETWORK_ANY_SIGMA = 3.0  # a network has learned how SOC is usually spread, and must not be told again
 MOST_DRAINED_DAYS = 60.0  # by then the count is all but lost
@@ -51,14 +53,19 @@ class Gaps(Stored):
             forget_load(x, block)
 
     def cross(self, rivals: Rivals, seconds: float, before: Load, after: Block, capacity: float) -> float:
-        """Splits each rival in two. Returns the cycles that the gap before this one turned out to hide."""
+        """Splits each rival. Returns the cycles that the gap before this one turned out to hide."""
         moved = sum(weight * x.moved for weight, x in zip(rivals.weights(), rivals, strict=True))
         if self._kind >= 0:
             self._chances[self._kind] += CHANCE_MEMORY * (moved - self._chances[self._kind])
         last_rate = abs(before.terms[1])
         self._kind = int(last_rate > LOADED_RATE)
         chance = clamp(self._chances[self._kind], *CHANCES)
-        pairs = [(x.branch(1.0 - chance), x.branch(chance)) for x in rivals]
+        restart = RESTART_CHANCE if self._kind and seconds == UNKNOWN_GAP_S else 0.0
+        pairs = [(x.branch(1.0 - chance), x.branch(chance * (1.0 - restart))) for x in rivals]
+        restarted = [x.branch(chance * restart) for x in rivals if restart]
+        for x in restarted:
+            x.widen(s.CHARGE, (max(last_rate, USED_RATE) * RESTART_S / 3600.0) ** 2)
+            forget_load(x, after)
         for stood, used in pairs:
             _stand(stood, seconds, before)
             if (sigma := max(last_rate, USED_RATE) * seconds / 3600.0) < ANY_DEPTH_SIGMA:
@@ -66,7 +73,7 @@ class Gaps(Stored):
             else:
                 self.lose_count(used, capacity)
             forget_load(used, after)
-        rivals[:] = [x for pair in pairs for x in pair]
+        rivals[:] = [x for pair in pairs for x in pair] + restarted
         return USED_CYCLES * moved
 
     def lose_count(self, x: Hypothesis, capacity: float) -> None:

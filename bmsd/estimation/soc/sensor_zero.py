@@ -1,8 +1,11 @@
-"""A current that stays the same for long, and is small enough, is what the sensor reads at rest."""
+"""A current that stays the same for long, and is small enough, is what the sensor reads at rest.
+
+That need not be nothing: many sensors report zero for a standby load of an ampere or two.
+"""
 
 from bmsd.estimation.cell import states as s
-from bmsd.estimation.cell.prior import FAULTY_OFFSET_RATE
-from bmsd.estimation.constants import STANDING_RATE, STANDING_S
+from bmsd.estimation.cell.prior import DRAIN_SIGMA, FAULTY_OFFSET_RATE
+from bmsd.estimation.constants import DAY_S, STANDING_RATE, STANDING_S
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.soc.ageing import keep_possible
 from bmsd.estimation.soc.hypothesis import Hypothesis
@@ -14,6 +17,9 @@ STANDING_SIGMA_RATE = 0.003  # a pack that stands may still feed a small load
 # so there only a very small one is worth the risk.
 FAULTY_ODDS, MOST_FAULTY_RATE, LFP_MOST_FAULTY_RATE = 0.1, 0.12, 0.01
 FAULTY_FOR_H = 2.0  # the sigma of how long such a sensor has been miscounting
+# A load that the sensor cannot see is suspected after this long at a stand, and then daily. Its sigma is 0.005C.
+HIDDEN_AFTER_S, HIDDEN_ODDS, HIDDEN_DRAIN = 3 * 3600.0, 0.03, 0.12
+USUAL_DRAIN = 3 * DRAIN_SIGMA
 
 
 class SensorZero(Stored):
@@ -27,6 +33,20 @@ class SensorZero(Stored):
     @property
     def standing(self) -> bool:
         return self._seconds >= STANDING_S and abs(self._c_rate) <= STANDING_RATE
+
+    @property
+    def long_stands(self) -> int:
+        """It goes up each time that a hidden load is to be suspected, and back to zero when the pack is used."""
+        return int((self._seconds - HIDDEN_AFTER_S) // DAY_S) + 1 if self.standing else 0
+
+    def suspect_load(self, rivals: Rivals) -> None:
+        rivals.append(drained := rivals[0].branch(HIDDEN_ODDS))
+        drained.widen(s.DRAIN, HIDDEN_DRAIN**2)
+
+    def doubt_load(self, rivals: Rivals) -> None:
+        """At the end of a stand. What drained the pack so fast may not be there the next time."""
+        for x in rivals:
+            x.widen(s.DRAIN, max(abs(x.state[s.DRAIN]) - USUAL_DRAIN, 0.0) ** 2)
 
     def gap(self) -> None:
         self._seconds = 0.0
