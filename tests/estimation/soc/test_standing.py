@@ -39,7 +39,7 @@ def test_a_pack_that_only_stands_keeps_its_soc(bench, offset_rate):
     rig.sensor = lambda sample: sample._replace(current_a=offset_rate)
     stood = rig.hold(0.0, 6 * 86400, period_s=900)
     assert abs(stood.soc_pct[-1] - stood.soc_pct[0]) < 3
-    assert stood.soc_sigma_pct[-1] < 5
+    assert stood.soc_sigma_pct[-1] < 10  # the upper plateau could hide a drain of about that much
 
 
 def test_a_restart_in_mid_drive_costs_lfp_little(bench):
