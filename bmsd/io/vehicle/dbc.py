@@ -8,6 +8,8 @@ from bmsd.errors import InputError
 from bmsd.io.can.ids import EXTENDED
 from bmsd.io.files.section import Section, suggestion
 from bmsd.io.files.small_file import read_small
+from bmsd.io.files.text import decoded
+from bmsd.io.vehicle.dbc_text import MessageText, split_messages
 from bmsd.io.vehicle.layout import Condition, Field
 
 MAX_BYTES = 4 * 1024 * 1024
@@ -17,30 +19,49 @@ class Dbc:
     def __init__(self, path: Path, text: str | None = None) -> None:
         """`text` is a DBC that stands in the profile at `path`."""
         self._name = path.name
+        self._refusal = f"{path}: {'is' if text is None else 'its dbc text is'} not a valid DBC file"
         if text is None:
             limit = f"{MAX_BYTES >> 20} MiB. Cut it down to the battery's messages."
-            content = read_small(path, MAX_BYTES, "Check the profile's dbc key.", limit)
-            text, fault = content.decode("utf-8-sig", "replace"), "is"  # only comments and units go beyond ASCII
-        else:
-            fault = "its dbc text is"
-        database = Database(strict=False)
-        try:
-            database.add_dbc_string(text)
-        except Exception as error:  # cantools lets out whatever its parser meets
-            raise InputError(f"{path}: {fault} not a valid DBC file ({error!s:.160}). Correct it there.") from None
-        self._messages = database.messages
+            text = decoded(read_small(path, MAX_BYTES, "Check the profile's dbc key.", limit))
+        self._texts = split_messages(text)
+        self._parsed: dict[int, Message] = {}
+        if not self._texts:
+            raise self._invalid("it has no line such as `BO_ 256 Pack: 8 BMS`")
 
     def find(self, name: str, section: Section, key: str) -> tuple[Message, Signal]:
         """`name` is `Signal` or `Message.Signal`; the section and key are for the error."""
-        every = [(message, signal) for message in self._messages for signal in message.signals]
-        found = [(m, s) for m, s in every if name in (s.name, f"{m.name}.{s.name}")]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            choices = ", ".join(f"{m.name}.{s.name}" for m, s in found[:6])
+        every = [(n, f"{text.name}.{own}", own) for n, text in enumerate(self._texts) for own, _ in text.signals]
+        found = [each for each in every if name in each[1:]]
+        if len(found) > 1:
+            choices = ", ".join(full for _, full, _ in found[:6])
             raise section.error(key, f"{self._name} has several signals called {name}. Use one of: {choices}.")
-        names = [f"{m.name}.{s.name}" if "." in name else s.name for m, s in every]
-        raise section.error(key, f"{self._name} has no signal {name}. {suggestion(name, names)}")
+        if not found:
+            names = [full if "." in name else own for _, full, own in every]
+            raise section.error(key, f"{self._name} has no signal {name}. {suggestion(name, names)}")
+        n, full, own = found[0]
+        if n not in self._parsed:
+            self._parsed[n] = self._parse(self._texts[n])
+        for signal in self._parsed[n].signals:
+            if signal.name == own:
+                return self._parsed[n], signal
+        raise self._invalid(f"the line of {full} does not begin like `SG_ {own} : 0|16@1- (0.1,0)`")
+
+    def _parse(self, text: MessageText) -> Message:
+        if text.lacks_its_multiplexer():
+            raise self._invalid(f"the multiplexer of {text.name} does not begin like `SG_ Page M : 0|8@1+ (1,0)`")
+        database = Database(strict=False)
+        try:
+            database.add_dbc_string(text.as_dbc())
+        except Exception as error:  # cantools lets out whatever its parser meets
+            raise self._invalid(f"message {text.name}: {error!s:.160}") from None
+        message, names = database.messages[0], {f"s{n}": name for n, (name, _) in enumerate(text.readable())}
+        message.name = text.name
+        for signal in message.signals:
+            signal.name, signal.multiplexer_signal = names[signal.name], names.get(signal.multiplexer_signal or "")
+        return message
+
+    def _invalid(self, cause: str) -> InputError:
+        return InputError(f"{self._refusal} ({cause}). Correct it there.")
 
 
 def sibling(message: Message, name: str, section: Section, key: str) -> Signal:
