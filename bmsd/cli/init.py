@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     from bmsd.io.vehicle.profile import load_profile, shipped_vehicles
     from bmsd.onboarding.config_text import config_text
     from bmsd.onboarding.finding import Level
-    from bmsd.onboarding.init import checked, choose, described, look_at_bus, look_at_log
+    from bmsd.onboarding.init import checked, choose, described, look_at_bus, look_at_log, publishing, remarks
     from bmsd.onboarding.pack_checks import check_series
     from bmsd.onboarding.survey import Survey
 
@@ -57,17 +57,21 @@ def run(args: argparse.Namespace) -> None:
     if args.listen or not (args.log or vehicle or args.model):
         seen, manner = look_at_bus(bus, vehicle, args.seconds, args.acknowledge)
         said.append(manner)
+    survey = seen if isinstance(seen, Survey) else None
     if isinstance(seen, Survey):
         reading, others = choose(seen, vehicle, str(args.log or "the bus"))
         vehicle, spec, seen = reading.profile, spec or reading.profile.name, reading.samples
         said.append(f"{'Confirmed' if args.vehicle else 'Recognised'} {vehicle.name}: {described(reading)}.")
-        if others:
-            notes.append(
-                f"The frames fit {' and '.join(others)} as well, and read the same: they cannot be told apart."
-            )
+        notes += remarks(reading, others)
+    elif vehicle:
+        said.append(f"Connect the adapter to {vehicle.bus_name}.")
     log_keys = {key.strip(): value for key, _, value in (pair.partition("=") for pair in args.log_settings)}
     given = {"vehicle": spec, "battery": battery, "bus": bus, "log": log_keys}
-    settings, config = checked({key: x for key, x in given.items() if x or key == "battery"}, vehicle, args.out)
+    given = {key: x for key, x in given.items() if x or key == "battery"}
+    if vehicle:
+        keys, reasons = publishing(vehicle, survey)
+        given, notes = given | keys, notes + reasons
+    settings, config = checked(given, vehicle, args.out)
     if seen and (series := check_series(seen, config)).level is Level.FAIL:
         raise InputError(f"--series: {series.text}")
     if vehicle and settings["battery"] != battery:

@@ -1,20 +1,17 @@
 """Checks that the vehicle's signals arrive, and that bmsd's own ids are free."""
 
-from crccheck.crc import Crc8SaeJ1850
-
 from bmsd.io.can.ids import EXTENDED
 from bmsd.io.can.inverter_frames import INVERTER_IDS
-from bmsd.io.can.published_layout import RESERVED_IDS
 from bmsd.io.config.settings import Config
 from bmsd.io.sockets.status import Report
 from bmsd.io.vehicle.layout import QUANTITIES
+from bmsd.io.vehicle.marks import Verdict
 from bmsd.onboarding.finding import Finding, Level
+from bmsd.onboarding.free_ids import free_block, sent_by_bmsd
 from bmsd.onboarding.recognise import recognise
 from bmsd.onboarding.survey import Reading, Survey, ids_text, values_text
 
 FEW_DROPPED_FRACTION, MANY_DROPPED_FRACTION = 0.02, 0.5
-LOWEST_SUGGESTED_ID = 0x600  # lower ids would win the bus from the vehicle's own
-DIAGNOSTIC_IDS = 0x700  # from here on they are silent until a tester calls
 
 
 def check_signals(survey: Survey, reading: Reading) -> Finding:
@@ -22,6 +19,11 @@ def check_signals(survey: Survey, reading: Reading) -> Finding:
     if reading.valid and reading.dropped_fraction < MANY_DROPPED_FRACTION:
         text = values_text(reading.current_a, reading.voltage_v, reading.temperature_c)
         text += f" (medians of {reading.frames} frames)"
+        if reading.counts.advice:
+            return Finding("Signals", Level.FAIL, f"{text}, but {faults}.")
+        if reading.verdict is Verdict.RULED_OUT:
+            remedy = "`bmsd init` tells which it is."
+            return Finding("Signals", Level.WARN, f"{text}, but other frames show that the pack is no {name}. {remedy}")
         if reading.dropped_fraction > FEW_DROPPED_FRACTION:
             return Finding("Signals", Level.WARN, f"{text}, but {faults}. Check the wiring, and `vehicle`.")
         quantities = {QUANTITIES[source.quantity] for message in reading.profile.messages for source in message.sources}
@@ -31,7 +33,7 @@ def check_signals(survey: Survey, reading: Reading) -> Finding:
         return Finding("Signals", Level.OK, text)
     if reading.lacking:
         cause = f"{name} needs {ids_text(reading.lacking)}, but there is only {ids_text(survey.ids)}."
-        remedy = "Switch the vehicle on, and check `vehicle` and that this is the battery's bus."
+        remedy = f"Switch the vehicle on, and check `vehicle` and that this is {reading.profile.bus_name}."
     else:
         cause = f"the ids of {name} give no steady current and voltage{faults and f' ({faults})'}."
         remedy = "Check `vehicle`, and that the battery is awake."
@@ -64,17 +66,12 @@ def check_ids(survey: Survey, config: Config, daemon: Report | None, live: bool)
 
 
 def _sent_by_bmsd(survey: Survey, config: Config) -> set[int]:
-    """By the CRC that ends each of its frames. The inverter's frames have none, and go with the rest."""
-    frames = [(can_id, data) for _, can_id, data in survey.frames if can_id in config.published_ids]
-    foreign = {can_id for can_id, data in frames if len(data) != 8 or Crc8SaeJ1850.calc(data[:7]) != data[7]}
-    own = {can_id for can_id, _ in frames} - foreign
+    """The inverter's frames have no CRC, and go with the rest."""
+    own = sent_by_bmsd(survey, config.published_ids)
     return own | INVERTER_IDS if own and config.publish_inverter else own
 
 
 def _free_block(survey: Survey, config: Config) -> str:
-    used = survey.ids | config.need_vehicle().can_ids | config.published_ids
-    if not config.publish_base_id & EXTENDED:
-        for first in range(DIAGNOSTIC_IDS - RESERVED_IDS, LOWEST_SUGGESTED_ID, -RESERVED_IDS):
-            if used.isdisjoint(range(first, first + RESERVED_IDS)):
-                return f", such as 0x{first:X}"
-    return ""
+    vehicle = config.need_vehicle()
+    first = free_block(survey.ids | vehicle.can_ids | vehicle.other_ids | config.published_ids)
+    return f", such as 0x{first:X}" if first and not config.publish_base_id & EXTENDED else ""

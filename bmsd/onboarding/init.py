@@ -7,16 +7,19 @@ from typing import Any
 from bmsd.errors import InputError
 from bmsd.estimation.types import Sample
 from bmsd.io.can.bus import Settings, settings_name
+from bmsd.io.can.published_layout import DEFAULT_BASE_ID
 from bmsd.io.config.log import LogSettings
 from bmsd.io.config.settings import Config, parse_config
 from bmsd.io.files.section import Section
 from bmsd.io.logs import CanLog, open_log
 from bmsd.io.models.store import shipped_models
+from bmsd.io.vehicle.marks import Verdict
 from bmsd.io.vehicle.profile import Profile
 from bmsd.onboarding.finding import Level
+from bmsd.onboarding.free_ids import block_at, free_block, sent_by_bmsd
 from bmsd.onboarding.link_checks import check_link, timing_remedy
-from bmsd.onboarding.listen import daemon_on, listen, manner
-from bmsd.onboarding.recognise import alike, recognise, shipped_ids
+from bmsd.onboarding.listen import acknowledge_remedy, daemon_on, listen, manner
+from bmsd.onboarding.recognise import alike, recognise, shipped_ids, shipped_readings
 from bmsd.onboarding.survey import MOST_FRAMES, Reading, Survey, ids_text, survey_log, values_text
 
 USUAL_BUS = {"interface": "socketcan", "channel": "can0"}
@@ -41,7 +44,8 @@ def look_at_bus(given: Settings, vehicle: Profile | None, seconds: float, acknow
     if not survey.ids:
         raise InputError(
             f"nothing was heard on {settings_name(settings)} in {seconds:g} s. Switch the vehicle on. "
-            f"{timing_remedy(settings)} Or give --vehicle, and then run `bmsd doctor`."
+            f"{timing_remedy(settings)}{'' if daemon else acknowledge_remedy(settings, acknowledge)} "
+            "Or give --vehicle, and then run `bmsd doctor`."
         )
     return survey, f"Listened to {settings_name(settings)}: {manner(settings, acknowledge, daemon)}."
 
@@ -49,18 +53,47 @@ def look_at_bus(given: Settings, vehicle: Profile | None, seconds: float, acknow
 def choose(survey: Survey, vehicle: Profile | None, source: str) -> tuple[Reading, list[str]]:
     """The vehicle's reading, and the others that would do as well."""
     if vehicle:
-        if not (reading := Reading(survey, vehicle)).valid:
-            raise InputError(f"{source}: has no current and voltage of {vehicle.name}. Check --vehicle, or omit it.")
+        reading = Reading(survey, vehicle)
+        if advice := reading.counts.advice:
+            raise InputError(f"{source}: does not read as {vehicle.name}; {advice}.")
+        if not reading.valid:
+            remedy = f"Check that it is {vehicle.bus_name}, and check --vehicle or omit it."
+            raise InputError(f"{source}: has no current and voltage of {vehicle.name}. {remedy}")
         return reading, []
     if not (readings := recognise(survey)):
+        near = [x for x in shipped_readings(survey) if x.counts.advice and not x.valid]
+        hint = f" If it is a {near[0].profile.name}, note that {near[0].counts.advice}." if near else ""
         raise InputError(
             f"{source}: fits no shipped vehicle; it has {ids_text(survey.ids) or 'no frames'}. Check that it is the "
             "battery's bus and that the battery is awake. If so, give --vehicle, with a profile of your own if need be."
+            f"{hint}"
         )
     if not alike(readings):
         choices = "; ".join(f"{x.profile.name} reads {described(x)}" for x in readings)
         raise InputError(f"{source}: fits vehicles that cannot be told apart by it: {choices}. Give --vehicle.")
     return readings[0], [other.profile.name for other in readings[1:]]
+
+
+def remarks(reading: Reading, others: list[str]) -> list[str]:
+    """What the user should know of the choice."""
+    if reading.verdict is Verdict.RULED_OUT:
+        return [f"Other frames show that the pack is no {reading.profile.name}. Without --vehicle, init tells which."]
+    if others:
+        return [f"The frames fit {' and '.join(others)} as well, and read the same: they cannot be told apart."]
+    return []
+
+
+def publishing(vehicle: Profile, survey: Survey | None) -> tuple[dict[str, Any], list[str]]:
+    """The keys that keep bmsd off other nodes' ids, and why. None are needed while its default block is free."""
+    default_ids, used = block_at(DEFAULT_BASE_ID), vehicle.can_ids | vehicle.other_ids
+    if survey:
+        used |= survey.ids - sent_by_bmsd(survey, default_ids)
+    if not (taken := used & default_ids):
+        return {}, []
+    cause = f"The vehicle uses {ids_text(taken)}, among bmsd's usual ids"
+    if first := free_block(used):
+        return {"publish_base_id": first}, [f"{cause}, so bmsd will send from 0x{first:X} on."]
+    return {"publish": False}, [f"{cause}, and no block near them is free. To send, choose a publish_base_id."]
 
 
 def described(reading: Reading) -> str:
@@ -89,4 +122,5 @@ def checked(given: dict[str, Any], vehicle: Profile | None, out: Path) -> tuple[
 
 
 def _ids(vehicle: Profile | None) -> frozenset[int]:
-    return vehicle.can_ids if vehicle else shipped_ids()
+    own = vehicle.can_ids | vehicle.marks.read_ids if vehicle else shipped_ids()
+    return own | block_at(DEFAULT_BASE_ID)

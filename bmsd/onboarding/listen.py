@@ -18,6 +18,7 @@ MANNERS = {
     "mcp2515": "the chip only listens",
     "slcan": "the adapter is told to only listen, which some firmware ignores",
 }
+DEAF_CANABLE = "A CANable has no listen-only command, and hears nothing without --acknowledge."
 
 
 def daemon_on(settings: Settings) -> Report | None:
@@ -40,6 +41,14 @@ def tap(daemon: Report) -> TapClient:
 
 def can_only_listen(settings: Settings) -> bool:
     return settings["interface"] in MANNERS
+
+
+def acknowledge_remedy(settings: Settings, acknowledge: bool) -> str:
+    """For silence that may come of only listening. Empty, or sentences that each follow a space."""
+    if acknowledge or not can_only_listen(settings):
+        return ""
+    lone = " If the battery is the only other node, it may need --acknowledge."
+    return f"{lone} {DEAF_CANABLE}" if settings["interface"] == "slcan" else lone
 
 
 def manner(settings: Settings, acknowledge: bool, daemon: Report | None) -> str:

@@ -1,17 +1,23 @@
 """Tells which shipped vehicles could have sent some frames. Ids alone prove nothing: makers use the same ones."""
 
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from bmsd.io.config.battery import read_battery
+from bmsd.io.vehicle.marks import Verdict
 from bmsd.io.vehicle.profile import Profile, load_profile, shipped_vehicles
 from bmsd.onboarding.survey import Reading, Survey
 
 FEWEST_FRAMES = 3
 MOST_DROPPED_FRACTION = 0.2
 LIKELY_RATE = 10.0
+STEADY_FRACTION = 0.05  # a pack's voltage seldom moves so much from one sample to the next, but other data does
 LIKELY_LOW_C, LIKELY_HIGH_C = -35.0, 70.0
-ALIKE_C = 3.0
+ALIKE_A, ALIKE_C = 1.0, 3.0
+# Of two readings of one current, the smaller is right if the other is over this many times it, and is a heavy load.
+CLEARLY_MORE_TIMES, HEAVY_LOAD_A = 2.0, 100.0
 
 
 @cache
@@ -20,17 +26,19 @@ def shipped_profiles() -> tuple[Profile, ...]:
 
 
 def shipped_ids() -> frozenset[int]:
-    return frozenset().union(*(profile.can_ids for profile in shipped_profiles()))
+    return frozenset().union(*(profile.can_ids | profile.marks.read_ids for profile in shipped_profiles()))
+
+
+def shipped_readings(survey: Survey) -> list[Reading]:
+    """Of each profile whose ids are there, and that its marks do not rule out."""
+    readings = (Reading(survey, profile) for profile in shipped_profiles() if profile.needed_ids <= survey.ids)
+    return [reading for reading in readings if reading.verdict is not Verdict.RULED_OUT]
 
 
 def recognise(survey: Survey) -> list[Reading]:
-    """The profiles that fit equally well. Among those, one that reads a likely temperature beats one that does not."""
-    readings = (Reading(survey, profile) for profile in shipped_profiles() if profile.needed_ids <= survey.ids)
-    fitting = [reading for reading in readings if _fits(reading)]
-    best = [reading for reading in fitting if LIKELY_LOW_C < reading.temperature_c < LIKELY_HIGH_C]
-    # Only a rival for the same frames is beaten: a shunt and a battery may well share a bus.
-    taken = {reading.profile.needed_ids for reading in best}
-    return [reading for reading in fitting if reading in best or reading.profile.needed_ids not in taken]
+    """The profiles that fit equally well."""
+    fitting = [reading for reading in shipped_readings(survey) if _fits(reading)]
+    return [reading for reading in fitting if not any(_beats(other, reading) for other in fitting)]
 
 
 def alike(readings: list[Reading]) -> bool:
@@ -39,6 +47,7 @@ def alike(readings: list[Reading]) -> bool:
     return all(
         other.profile.battery.raw == first.profile.battery.raw
         and other.profile.needed_ids == first.profile.needed_ids
+        and abs(other.current_a - first.current_a) <= ALIKE_A
         and abs(other.temperature_c - first.temperature_c) <= ALIKE_C
         for other in readings[1:]
     )
@@ -50,7 +59,30 @@ def _fits(reading: Reading) -> bool:
         return False
     if any(message.crc for message in profile.messages):  # proof enough, even of a rebuilt pack
         return True
-    if not (reading.lengths_fit and profile.battery.raw):
-        return reading.lengths_fit
+    if not _is_steady(reading):
+        return False
+    if not profile.battery.raw:
+        return True
     battery = read_battery(profile.battery, None, None)
     return battery.fits(reading.voltage_v) and abs(reading.current_a) < LIKELY_RATE * battery.nominal_ah
+
+
+def _is_steady(reading: Reading) -> bool:
+    voltages_v = [sample.voltage_v for sample in reading.samples if sample.voltage_v == sample.voltage_v]
+    steps_v = [abs(after - before) for before, after in pairwise(voltages_v)]
+    return not steps_v or median(steps_v) < STEADY_FRACTION * reading.voltage_v
+
+
+def _beats(reading: Reading, other: Reading) -> bool:
+    """Only a rival for the same frames can be beaten: a shunt and a battery may well share a bus."""
+    if reading.profile.needed_ids != other.profile.needed_ids:
+        return False
+    if _evidence(reading) != _evidence(other):
+        return _evidence(reading) > _evidence(other)
+    return abs(other.current_a) > max(CLEARLY_MORE_TIMES * abs(reading.current_a), HEAVY_LOAD_A)
+
+
+def _evidence(reading: Reading) -> tuple[bool, bool, bool]:
+    """Strongest first: its marks show, it reads a likely temperature, and it does so with no marks left unseen."""
+    likely = LIKELY_LOW_C < reading.temperature_c < LIKELY_HIGH_C
+    return reading.verdict is Verdict.SHOWN, likely, likely and not reading.profile.marks.can_be_shown

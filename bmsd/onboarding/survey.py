@@ -1,6 +1,5 @@
 """What a bus or a log was found to carry, and what a vehicle's profile reads in it."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
@@ -50,9 +49,7 @@ class Reading:
         self.counts = sampler.counts
         self.lacking = profile.needed_ids - survey.ids
         self.current_a, self.voltage_v, self.temperature_c = typical(self.samples)
-        lengths = {message.can_id: message.length for message in profile.messages}
-        fitting = Counter(len(data) == lengths[can_id] for _, can_id, data in frames)
-        self.lengths_fit = fitting[True] > fitting[False]
+        self.verdict = profile.marks.judge(survey.ids, survey.frames)
 
     @property
     def valid(self) -> bool:

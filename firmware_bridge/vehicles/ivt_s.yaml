@@ -9,5 +9,12 @@ voltage:
   signal: Voltage1
   valid_when: {Channel: 1, Doubtful: 0, SystemError: 0}
 checks:
-  ResultI: {counter: Counter}
-  ResultU1: {counter: Counter}
+  ResultI:
+    counter: Counter
+    other_layout:
+      signal: Current
+      outside: [-5000, 5000]
+      advice: &advice "the shunt's byte order seems to be little-endian: use the profile ivt_s_le"
+  ResultU1:
+    counter: Counter
+    other_layout: {signal: Voltage1, outside: [-2000, 2000], advice: *advice}

@@ -1,5 +1,6 @@
 # A battery that speaks the Pylontech, SMA or Victron protocol to an inverter.
 dbc: pylontech
+bus_name: the bus to the inverter
 current: {signal: Current, not_available: 0x8000}
 voltage: {signal: Voltage, not_available: 0x8000}
 temperature: {signal: Temperature, not_available: 0x8000}

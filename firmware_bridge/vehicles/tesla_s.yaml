@@ -1,6 +1,18 @@
-# Tesla Model S.
+# Tesla Model S and X to 2020.
 dbc: tesla_s
+bus_name: the powertrain bus
 current: {signal: Current}
 voltage: {signal: Voltage}
-temperature: {signal: [Temperature1, Temperature2, Temperature3, Temperature4]}
+temperature:
+  signal: [Temperature1, Temperature2, Temperature3, Temperature4]
+  not_available: [0, 0x3FFF]  # until a module has answered
+checks:
+  Pack:
+    other_layout:
+      signal: Current
+      between: [750, 1640]  # more than any charger gives it
+      advice: "the current's encoding differs with the firmware, and this pack's adds 1000 A: use the profile tesla_s_offset"
+marks:
+  ids: 0x6F2
+  never_ids: 0x100  # a CHAdeMO bus, whose 0x102 reads like a pack at rest at 394 V
 battery: {model: nca, series: 96, nominal_ah: 230}  # approximate, for the 85 kWh pack

@@ -48,7 +48,7 @@ class Source:
     """One signal that reads a quantity, in amperes (positive when charging), volts or degrees Celsius."""
 
     quantity: int
-    """An index into QUANTITIES."""
+    """An index into QUANTITIES; past its end for a signal that only tells one pack or layout from another."""
     field: Field
     signed: bool
     is_float: bool
@@ -60,6 +60,18 @@ class Source:
     page: tuple[Condition, ...]
     """The multiplexer values under which the frame carries this signal."""
     valid_when: tuple[Condition, ...]
+    not_available_when: tuple[Condition, ...]
+
+    @property
+    def end(self) -> int:
+        """Bytes that a frame must have for it."""
+        conditions = self.page + self.valid_when + self.not_available_when
+        return max([self.field.end, *(field.end for field, _ in conditions)])
+
+    def is_available(self, raw: int, data: bytes) -> bool:
+        if raw in self.not_available or not all_hold(self.valid_when, data):
+            return False
+        return not (self.not_available_when and all_hold(self.not_available_when, data))
 
     def value(self, raw: int) -> float:
         bits = self.field.bits
@@ -85,15 +97,31 @@ class Source:
 
 
 @dataclass(frozen=True)
+class OtherLayout:
+    """Tells a frame that has the message's id, but comes from other firmware, other settings or another bus."""
+
+    source: Source
+    inside: bool
+    """Whether such a frame reads inside the source's range, or outside it."""
+    advice: str
+
+    def shows_in(self, data: bytes) -> bool:
+        source = self.source
+        return all_hold(source.page, data) and (
+            (source.low <= source.value(source.field.read(data)) <= source.high) == self.inside
+        )
+
+
+@dataclass(frozen=True)
 class Message:
     can_id: int
     length: int
     sources: tuple[Source, ...]
     counter: Field | None = None
     crc: Crc8 | None = None
+    other_layout: OtherLayout | None = None
 
     def shortest(self) -> int:
         """Bytes that a frame must have. Some senders leave off the unused ones that a DBC declares."""
-        fields = [field for source in self.sources for field, _ in source.page + source.valid_when]
-        fields += [source.field for source in self.sources] + ([self.counter] if self.counter else [])
-        return max(self.length if self.crc else 0, *(field.end for field in fields))
+        parts = (*self.sources, self.counter, self.other_layout and self.other_layout.source)
+        return max(self.length if self.crc else 0, *(part.end for part in parts if part))

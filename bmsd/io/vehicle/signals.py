@@ -1,17 +1,23 @@
 """Turns what a profile says about its signals, and the DBC that it names, into frame layouts."""
 
+from dataclasses import replace
+from math import inf
+
 from cantools.database import can as parsed
 
 from bmsd.estimation.cells.weakest import HIGHEST_V, LOWEST_V
+from bmsd.io.can.ids import EXTENDED, HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID
 from bmsd.io.files.section import Section
+from bmsd.io.files.text import printable
 from bmsd.io.vehicle import dbc
 from bmsd.io.vehicle.checksums import Crc8
-from bmsd.io.vehicle.layout import CELL_EXTREMES, NEEDED, QUANTITIES, Condition, Field, Message, Source
+from bmsd.io.vehicle.layout import CELL_EXTREMES, NEEDED, QUANTITIES, Condition, Field, Message, OtherLayout, Source
+from bmsd.io.vehicle.marks import Marks
 
 # A DBC's own ranges are not used: real packs exceed those of the published files.
 PLAUSIBLE = {"current": (-5000.0, 5000.0), "voltage": (0.5, 2000.0), "temperature": (-60.0, 120.0)}
 PLAUSIBLE |= dict.fromkeys(CELL_EXTREMES, (LOWEST_V, HIGHEST_V))
-SIGNAL_KEYS = ("signal", "scale", "offset", "min", "max", "not_available", "valid_when")
+SIGNAL_KEYS = ("signal", "scale", "offset", "min", "max", "not_available", "valid_when", "not_available_when")
 LONGEST_FRAME_BYTES = 64
 
 
@@ -36,23 +42,34 @@ def read_messages(profile: Section, database: dbc.Dbc) -> tuple[Message, ...]:
     return tuple(_message(message, own, checks.section(message.name)) for message, own in sources.items())
 
 
-def _source(quantity: str, section: Section, message: parsed.Message, signal: parsed.Signal) -> Source:
+def read_marks(section: Section, database: dbc.Dbc) -> Marks:
+    section.only("ids", "never_ids", *SIGNAL_KEYS)
+    marks = Marks(None, read_ids(section, "ids"), read_ids(section, "never_ids"))
+    if not any(key in section for key in SIGNAL_KEYS):
+        return marks
+    message, signal = database.find(section.text("signal"), section, "signal")
+    return replace(marks, signal=(dbc.can_id(message), _source(None, section, message, signal)))
+
+
+def read_ids(section: Section, key: str) -> frozenset[int]:
+    numbers = (one.integer(key, low=0, high=HIGHEST_EXTENDED_ID) for one in section.each(key))
+    return frozenset(number | EXTENDED if number > HIGHEST_STANDARD_ID else number for number in numbers)
+
+
+def _source(quantity: str | None, section: Section, message: parsed.Message, signal: parsed.Signal) -> Source:
+    """With no quantity, it is a signal that only tells one pack or layout from another."""
     field, scale = dbc.field(signal), section.number("scale", 1.0)
     # Not the message's declared length, which is among the things that strict mode finds wrong in published files.
     if field.end > LONGEST_FRAME_BYTES or not field.bits or (signal.is_float and field.bits not in (32, 64)):
         raise section.error("signal", f"{signal.name} does not fit a CAN frame or its type. Correct the DBC.")
     if scale * signal.scale == 0:
         raise section.error("scale", "is 0, here or in the DBC. Use 1, or -1 to reverse the sign.")
-    low, high = section.number("min", PLAUSIBLE[quantity][0]), section.number("max", PLAUSIBLE[quantity][1])
+    low, high = PLAUSIBLE[quantity] if quantity else (-inf, inf)
+    low, high = section.number("min", low), section.number("max", high)
     if low >= high:
         raise section.error("min", f"must be below max, which is {high:g}.")
-    when = section.section("valid_when")
-    flags = {name: dbc.field(dbc.sibling(message, str(name), when, name)) for name in when.raw}
-    for name in flags:
-        if not when.each(name):
-            raise when.error(name, "has no value. Give the raw value, or a list of them, that marks a valid reading.")
     return Source(
-        quantity=QUANTITIES.index(quantity),
+        quantity=QUANTITIES.index(quantity) if quantity else len(QUANTITIES),
         field=field,
         signed=signal.is_signed,
         is_float=signal.is_float,
@@ -62,8 +79,17 @@ def _source(quantity: str, section: Section, message: parsed.Message, signal: pa
         high=high,
         not_available=_raws(section, "not_available", field),
         page=dbc.page(message, signal),
-        valid_when=tuple(Condition(flag, _raws(when, name, flag)) for name, flag in flags.items()),
+        valid_when=_conditions(section.section("valid_when"), message),
+        not_available_when=_conditions(section.section("not_available_when"), message),
     )
+
+
+def _conditions(when: Section, message: parsed.Message) -> tuple[Condition, ...]:
+    flags = {name: dbc.field(dbc.sibling(message, str(name), when, name)) for name in when.raw}
+    for name in flags:
+        if not when.each(name):
+            raise when.error(name, "has no value. Give a raw value, or a list of them.")
+    return tuple(Condition(flag, _raws(when, name, flag)) for name, flag in flags.items())
 
 
 def _raws(section: Section, key: str, field: Field) -> frozenset[int]:
@@ -71,7 +97,7 @@ def _raws(section: Section, key: str, field: Field) -> frozenset[int]:
 
 
 def _message(message: parsed.Message, sources: list[Source], checks: Section) -> Message:
-    checks.only("counter", "crc")
+    checks.only("counter", "crc", "other_layout")
     counter = crc = None
     if "counter" in checks:
         counter = dbc.field(dbc.sibling(message, checks.text("counter"), checks, "counter"))
@@ -86,4 +112,16 @@ def _message(message: parsed.Message, sources: list[Source], checks: Section) ->
             section.integer("initial", 0, low=0, high=255),
             section.integer("final_xor", 0, low=0, high=255),
         )
-    return Message(dbc.can_id(message), message.length, tuple(sources), counter, crc)
+    other = _other_layout(checks.section("other_layout"), message) if "other_layout" in checks else None
+    return Message(dbc.can_id(message), message.length, tuple(sources), counter, crc, other)
+
+
+def _other_layout(section: Section, message: parsed.Message) -> OtherLayout:
+    section.only("signal", "between", "outside", "advice")
+    key = "outside" if "outside" in section else "between"
+    ends = [one.number(key) for one in section.each(key)]
+    if len(ends) != 2 or ends[0] > ends[1] or (key == "outside" and "between" in section):
+        raise section.error(key, "give either between or outside, with a lowest and a highest value, such as [0, 10].")
+    source = _source(None, section, message, dbc.sibling(message, section.text("signal"), section, "signal"))
+    advice = printable(" ".join(section.text("advice").split())).rstrip(".")
+    return OtherLayout(replace(source, low=ends[0], high=ends[1]), key == "between", advice)

@@ -84,6 +84,41 @@ def test_a_dbc_that_strict_mode_refuses(own, old, new):
     assert own(BOTH, dbc)("100#6400A00F00000000") == (10, 400, None)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("SIG_VALTYPE_", 'VAL_ 256 Gone 0 "no" ;\nVAL_ 9 Amps 1 "yes"\nSIG_VALTYPE_ 256 Gone : 1;\nSIG_VALTYPE_'),
+        ("BO_ 258", 'BO_ 3221225472 VECTOR__INDEPENDENT_SIG_MSG: 0 X\n SG_ Volts : 0|2@1+ (1,0) [0|3] "" X\nBO_ 258'),
+        ("SIG_VALTYPE_", 'CM_ "a 5" screen\n SG_ Volts : 0|8@1+ (1,0)"\nBA_ "Undefined" BO_ 256 1;\nSIG_VALTYPE_'),
+        ("BO_ 258", "BO_ 0x7 Odd one: 8\n SG_ Volts : what\nBO_ 9999999999 Huge: 8 B\nBO_ 258"),
+        ('Valid : 32|1@1+ (1,0) [0|1] "" B', "12V-ok : 32|1@1+ (1,0) [0|1] B C\n SG_ Half : 3|"),
+        ('(0.1,0) [0|1] "V" B', '( .01E+001 , 0 ) [0|1] "V"'),
+        ("2566848513 Floats", "2566848513\n Floats"),
+        ("Heat : 1;", "Heat 1"),
+        (HEAD, "# from a forum\n"),
+    ],
+    ids=["stale", "unplaced", "comment", "message", "sibling", "no receiver", "wrapped", "float", "no head"],
+)
+def test_flaws_that_leave_the_signals_plain_are_passed_over(own, old, new):
+    assert old in DBC
+    receive = own(BOTH + "temperature: {signal: Heat, offset: -273}", DBC.replace(old, new, 1))
+    assert receive("100#6400A00F") == (10, 400, None)
+    assert receive("98FF0001#0000000043960000") == (None, None, 27)
+
+
+def test_long_names_odd_names_and_a_29_bit_id_without_its_flag(own):
+    dbc = DBC.replace("2566848513", "419364865").replace("Volts", "400V_Bus")
+    dbc += 'BA_ "SystemSignalLongSymbol" SG_ 419364865 Amps "Long";\nBA_ "SystemMessageLongSymbol" BO_ 419364865 "Big";'
+    receive = own("current: {signal: Big.Long}\nvoltage: {signal: 400V_Bus}", dbc)
+    assert (receive("98FF0001#000020C1"), receive("100#6400A00F")) == ((-10, None, None), (None, 400, None))
+
+
+def test_a_placeholder_is_one_only_if_every_signal_agrees(own):
+    receive = own(VOLTAGE + "current: {signal: Pack.Amps, not_available_when: {Valid: 0, Sum: [254, 255]}}")
+    assert receive("100#6400A00F000000FE") == (None, 400, None)
+    assert receive("100#6400A00F010000FE") == receive("100#6400A00F00000000") == (10, 400, None)
+
+
 @settings(derandomize=True, database=None, deadline=None, max_examples=150)
 @given(st.data(), st.integers(1, 64), st.booleans(), st.binary(min_size=8, max_size=8))
 def test_bits_are_read_as_cantools_reads_them(data, bits, big_endian, payload):
@@ -107,6 +142,10 @@ def test_bits_are_read_as_cantools_reads_them(data, bits, big_endian, payload):
         (BOTH + "temperature: {signal: Deep, not_available: 256}", "must be at least 0 and at most 255"),
         (BOTH + "temperature: {signal: Deep, valid_when: {Valid: 1}}", "message Paged has no signal Valid"),
         (BOTH + "temperature: {signal: Deep, valid_when: {Outer: []}}", "valid_when.Outer: has no value"),
+        (BOTH + "checks: {Pack: {other_layout: {signal: Sum, between: [2, 1]}}}", "between: give either"),
+        (BOTH + "checks: {Pack: {other_layout: {signal: Sum, outside: [1, 2]}}}", "other_layout.advice: is missing"),
+        (BOTH + "marks: {min: 3}", "marks.signal: is missing"),
+        (BOTH + "other_ids: [1, x]", "other_ids: must be a whole number"),
         (BOTH + "checks: {Paged: {}}", "checks.Paged: unknown key"),
         (BOTH + "checks: {Pack: {counter: Count}}", "checks.Pack.counter: message Pack has no signal Count"),
         (BOTH + "checks: {Pack: {crc: {signal: Volts, polynomial: 7}}}", "must be one whole byte"),
@@ -125,8 +164,11 @@ def test_a_mistake_in_the_profile_is_named(own, profile, message):
         (" " * (4 << 20) + DBC, "car.dbc: is larger than 4 MiB"),
         (DBC.replace("16|16", "600|16"), "Volts does not fit a CAN frame"),
         (DBC.replace(" SG_ Volts", "BO_ 256 Twin: 8 B\n SG_ Volts"), "Twin has the same id as Pack"),
+        (DBC.replace("16|16@1+", "16|16@1"), "the line of Pack.Volts does not begin like"),
+        (DBC.replace("Valid : 32|1@1+", "Valid M : 32|1"), "the multiplexer of Pack does not begin like"),
+        (DBC.replace("BO_ 256", "BO_ 1073741825"), "message Pack: .*29 bits"),
     ],
-    ids=["syntax", "size", "position", "one id twice"],
+    ids=["syntax", "size", "position", "one id twice", "signal", "multiplexer", "id"],
 )
 def test_a_mistake_in_the_dbc_is_named(own, dbc, message):
     with pytest.raises(InputError, match=message):

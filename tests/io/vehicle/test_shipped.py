@@ -25,18 +25,33 @@ READINGS = {
         "5C0#8000FE0000000000": None,
     },
     "leaf_ze1_62": LEAF
-    | {"5C0#0276500000000000": (None, None, 19), "5C0#0676500000000000": None, "5C0#02FE500000000000": None},
+    | {"5C0#0276500000000000": (None, None, 19), "5C0#0676500000000000": None, "5C0#02FE500000000000": None}
+    | {"5C0#0250FF0000000000": None, "5C0#0250F00000000000": (None, None, 0)},  # while it wakes, and a real 0 C
     "tesla_3": {
         "132#409C4BFB0000FF0F": (-120.5, 400, None),
+        "132#409C4B7B0000FF0F": (-120.5, 400, None),  # in 15 bits
+        "132#409C00400000FF0F": (None, 400, None),
+        "132#409C00C00000FF0F": (None, 400, None),
         "332#100082780000": (None, None, 22.5),
         "332#110082780000": (None, None, None),  # cell voltages
     },
     "tesla_s": {
         "102#409C4BFB0000": (-120.5, 400, None),
         "6F2#18E803FA803EA00F": (None, None, 12.2),
-        "6F2#1FFFFFFFFFFFFFFF": (None, None, -0.0122),
+        "102#409C4B7B0000": (-120.5, 400, None),  # in 15 bits
+        "102#5C999F833C07": (92.7, 392.6, None),  # the top bit is no sign
+        "6F2#1F183C0000000000": (None, None, -12.2),  # one sensor has answered
+        "6F2#1FFFFFFFFFFFFFFF": None,
+        "6F2#1800000000000000": None,
         "6F2#17E803FA803EA00F": None,  # cell voltages
     },
+    "tesla_s_offset": {
+        "102#6697F8A6F24D2801": (-2.4, 387.58, None),
+        "102#409C30780000": (-1200, 400, None),
+        "6F2#18E803FA803EA00F": (None, None, 12.2),
+    },
+    "tesla_3_offset": {"132#409C5B220000FF0F": (-120.5, 400, None), "332#100082780000": (None, None, 22.5)},
+    "ivt_s_le": {"521#0001402BFEFF": (-120, None, None), "522#0104801A0600": (None, 400, None)},
     "kona": {"595#00000000B504100E": (-120.5, 360, None), "596#0000000000000015": (None, None, 21)},
     "twizy": {
         "155#0096405400000000": (-100, None, None),
@@ -63,6 +78,7 @@ READINGS = {
         "356#008000800080": None,
     },
 }
+READINGS |= dict.fromkeys(("leaf_30", "leaf_40"), READINGS["leaf_aze0"])
 vehicles = pytest.mark.parametrize("vehicle", shipped_vehicles())
 
 
@@ -88,7 +104,7 @@ def test_a_short_frame_gives_nothing(receiver, vehicle):
 @vehicles
 @pytest.mark.parametrize("with_temperature", [True, False])
 def test_gives_an_estimate_from_its_name_alone(tmp_path, vehicle, with_temperature):
-    battery = "battery: {model: nmc, series: 96, nominal_ah: 100}" if vehicle == "ivt_s" else ""  # a bare shunt
+    battery = "battery: {model: nmc, series: 96, nominal_ah: 100}" if "ivt_s" in vehicle else ""  # a bare shunt
     (tmp_path / "c.yaml").write_text(f"vehicle: {vehicle}\n{battery}")
     config = load_config(tmp_path / "c.yaml")
     voltage_v = config.battery.series * (3.3 if vehicle == "pylontech" else 3.8)
@@ -101,7 +117,7 @@ def test_gives_an_estimate_from_its_name_alone(tmp_path, vehicle, with_temperatu
     assert (last.current_a, last.net_ah) == pytest.approx((-18, -0.05))
     assert last.voltage_v == pytest.approx(voltage_v, abs=0.25)
     assert 0 <= last.soc_pct <= 100
-    heard = vehicle == "pylontech" or (with_temperature and vehicle != "ivt_s")
+    heard = vehicle == "pylontech" or (with_temperature and "ivt_s" not in vehicle)
     assert last.temperature_c == pytest.approx(21 if heard else float("nan"), abs=0.01, nan_ok=True)
 
 
@@ -117,3 +133,39 @@ def test_a_stuck_counter_is_dropped_but_a_lost_frame_is_no_fault(receiver):
     frames = ["1DB#F280C04000000159", "1DB#F280C04000000159", "1DB#8760AF0000000131", "1DB#FFE0C04000000306"]
     assert [bool(receive(frame)) for frame in frames] == [True, False, False, True]
     assert receive.counts.faults() == "2 with a repeated counter"
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "frame", "advice"),
+    [
+        ("tesla_s", "102#6697F8A6F24D2801", "adds 1000 A: use the profile tesla_s_offset"),
+        ("tesla_s_offset", "102#409CE8FF0000", "has no offset: use the profile tesla_s"),
+        ("tesla_3", "132#409CF8260000FF0F", "use the profile tesla_3_offset"),
+        ("tesla_3_offset", "132#409CE87F0000FF0F", "use the profile tesla_3"),
+        ("ivt_s", "521#0001402BFEFF", "little-endian: use the profile ivt_s_le"),
+        ("ivt_s", "522#0104801A0600", "little-endian: use the profile ivt_s_le"),
+        ("ivt_s_le", "522#010400061A80", "big-endian: use the profile ivt_s"),
+        ("kona", "595#00006400100E0000", "connect to its powertrain bus"),
+    ],
+)
+def test_a_frame_in_another_layout_is_dropped_with_the_remedy(receiver, vehicle, frame, advice):
+    receive = receiver(vehicle)
+    assert receive(frame) is None
+    assert receive.counts.faults().endswith(advice)
+
+
+def test_open_contactors_are_no_other_byte_order(receiver):
+    receive = receiver("ivt_s")
+    assert receive("522#0104FFFFFFFD") is None
+    assert receive.counts.faults() == "1 with a reading out of range"
+
+
+def test_old_firmware_under_load_is_not_read_as_a_charge(receiver):
+    receive, resting, pulling_600_a = receiver("tesla_s"), "102#409CF8260000", "102#409CA00F0000"
+    assert {receive(frame) for frame in [resting] * 200 + [pulling_600_a] * 600} == {None}
+
+
+def test_a_glitch_costs_one_frame_and_blames_no_firmware(receiver):
+    receive, good = receiver("tesla_s"), "102#409C4BFB0000"
+    assert [receive(frame) for frame in ["102#409CF8260000"] + [good] * 50] == [None] + [(-120.5, 400, None)] * 50
+    assert receive.counts.faults() == "1 with a reading out of range"
