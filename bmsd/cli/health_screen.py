@@ -9,6 +9,7 @@ from bmsd.io.files.text import printable
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, growth_text, health_text, losses_text
 
 WIDTH, HEIGHT, LABEL_WIDTH, COLUMNS = 80, 24, 13, 8
+LONGEST_PROBLEM = 400  # it comes from a file that can be edited
 CAVEAT = (
     "The record starts when bmsd began to keep it, not when the pack was made, and misses any use in its gaps. "
     "These are estimates from a file that can be edited: not tamper-proof, and no certificate."
@@ -21,7 +22,7 @@ Rows = Iterator[tuple[str, str]]
 def screen(report: Report) -> str:
     """Where room is short, the blank lines go."""
     parts = [[_line(*row) for row in part(report)] for part in (_now, _past)]
-    parts += [_history(report["history"]), [fill(CAVEAT, WIDTH)]]
+    parts += [_history(report["ageing"]), [fill(CAVEAT, WIDTH)]]
     blocks = ["\n".join(lines) for lines in parts if lines]
     spaced = "\n\n".join(blocks)
     return spaced if spaced.count("\n") < HEIGHT else "\n".join(blocks)
@@ -31,6 +32,8 @@ def _now(report: Report) -> Rows:
     battery, capacity, ratio = report["battery"], report["capacity"], report["r0_ratio"]
     chemistry = printable(battery["chemistry"][:32]).upper()
     yield "Battery", f"{chemistry}, {battery['series']} in series, {battery['nominal_ah']:g} Ah on the nameplate"
+    if problem := report["problem"]:
+        yield "Problem", f"{printable(problem[:LONGEST_PROBLEM])}. Until that is mended, trust none of these figures."
     measured = capacity["measured"]
     yield "Health", health_text(capacity) + f", measured at {_amount(capacity['capacity_ah'])} Ah" * measured
     if advice := advice_with_reason(report["coverage"]):

@@ -37,5 +37,11 @@ class Battery:
 
     def likely_series(self, voltage_v: float) -> int:
         """The series count that would put this voltage in the middle of the OCV curve."""
-        circuit = self.model.circuit
-        return max(1, round(voltage_v / float(np.interp(0.5, circuit.ocv_soc, circuit.ocv_v))))
+        return max(1, round(voltage_v / self.ocv_v(0.5)))
+
+    def ocv_v(self, soc: float) -> float:
+        """Of one cell, on the model's curve."""
+        return float(np.interp(soc, self.model.circuit.ocv_soc, self.model.circuit.ocv_v))
+
+    def rested_soc(self, cell_v: float) -> float:
+        return float(np.interp(cell_v, self.model.circuit.ocv_v, self.model.circuit.ocv_soc))

@@ -8,11 +8,14 @@ from bmsd.estimation.capacity.calendar.history import CalendarHistory
 from bmsd.estimation.capacity.fusion import FADE_PER_DAY
 from bmsd.estimation.capacity.tracker import CapacityTracker
 from bmsd.estimation.cell.circuit import unsteadiness_rate
+from bmsd.estimation.cell.resistance import MILD_BIN
 from bmsd.estimation.cell.view import CellView
 from bmsd.estimation.cell.wear import UNKNOWN_WEAR, Wear
 from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, UNKNOWN_GAP_S
 from bmsd.estimation.inputs import plausibility
 from bmsd.estimation.inputs.blocks import Block, Ticker
+from bmsd.estimation.inputs.config_check import ConfigCheck
+from bmsd.estimation.inputs.misfit import misfit_problem
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S, Timeline
 from bmsd.estimation.life.tracker import Health, LifeTracker
@@ -71,6 +74,8 @@ class Estimator(Stored):
         pending_rate_s="_pending_rate_s",
         started="_started",
         settled="_settled",
+        config_check="_config_check",
+        misfit="_misfit",
     )
     # Past 30 attributes, Python finds those of an object with no slots more slowly.
     __slots__ = (
@@ -97,7 +102,8 @@ class Estimator(Stored):
         self._unseen_s = self._last_rate = 0.0
         self._pending_s = self._pending_rate_s = 0.0  # counted, but not yet handed to the filter
         self._started = self._settled = self._resuming = False
-        self._inconsistency = ""
+        self._config_check = ConfigCheck(battery)
+        self._inconsistency = self._misfit = ""
         self._slow_fields: SlowFields | None = None
         self._take_capacity()
 
@@ -113,6 +119,8 @@ class Estimator(Stored):
         estimator: Estimator = from_data(cls(battery), state)
         if r0_factors:
             estimator._view.resistance.restate(r0_factors)
+            estimator.record.restate(r0_factors[MILD_BIN[0]][MILD_BIN[1]])
+            estimator._config_check = ConfigCheck(battery)  # it may have been the old model that did not fit
         estimator.capacity.restored(new_model=bool(r0_factors))
         estimator.filter.restored(capacity_seen=estimator.capacity.readings > 0)
         estimator.corrector.restored(estimator._totals.cycles, estimator.capacity.run_down)
@@ -152,7 +160,15 @@ class Estimator(Stored):
     @property
     def problem(self) -> str:
         """Why the status is `degraded` or `fault`, with the remedy; empty if there is nothing to mend."""
-        return self._sensors.problem or self._inconsistency
+        problem = self._sensors.problem
+        if problem == plausibility.WRONG_VOLTAGE:
+            return self._misfit or problem
+        return problem or self._inconsistency
+
+    @property
+    def contradiction(self) -> str:
+        """What the data says against the config, with the remedy. It is stored, and casts doubt on every figure."""
+        return self._misfit or self._config_check.problem
 
     @property
     def depth(self) -> float:
@@ -206,8 +222,13 @@ class Estimator(Stored):
     def _read_voltage(self, voltage_v: float, c_rate: float, step_s: float) -> float:
         was_blind = self._sensors.blind_s > BLIND_RESTART_S
         cell_v = self._sensors.cell_voltage_v(voltage_v, c_rate, step_s)
-        if was_blind and cell_v == cell_v:
-            self._end_tick(cell_v)
+        if cell_v == cell_v:
+            self._misfit = ""
+            if was_blind:
+                self._end_tick(cell_v)
+        elif voltage_v == voltage_v:
+            wrong = self._sensors.problem == plausibility.WRONG_VOLTAGE
+            self._misfit = misfit_problem(self._battery, voltage_v) if wrong else ""
         return cell_v
 
     def _accumulate(self, step_s: float, c_rate: float, cell_v: float, cells: Cells | None) -> Block | None:
@@ -229,6 +250,8 @@ class Estimator(Stored):
             self._end_tick(cell_v)
         self._timeline = Timeline()
         self._sensors.switched_off()
+        self._config_check.switched_off()
+        self._misfit = ""
         self._gap(UNKNOWN_GAP_S)
         self._parking.switched_off()
         self.life.switched_off()
@@ -236,6 +259,7 @@ class Estimator(Stored):
     def _end_tick(self, cell_v: float) -> None:
         """The cell's recent past is lost, but not the charge that was counted since its last voltage."""
         tick, seconds, charge_rate_s = self._view.cut(cell_v)
+        self._config_check.gap()
         self.life.gap(seconds, self._discharged + self.record.tick(tick))
         self._discharged = 0.0
         self.capacity.counted_blind(seconds, charge_rate_s)
@@ -274,6 +298,7 @@ class Estimator(Stored):
         self._unseen_s += seconds
         if self._unseen_s > BRIDGED_GAP_S:
             self._view.restart()
+            self._config_check.gap()
             self.corrector.jumped()
             self._sensors.contactors.reset()
             self.advisor.restart()
@@ -287,7 +312,7 @@ class Estimator(Stored):
         self._age(block, soc)
         self._advise(block)
         self._follow_resistance(block)
-        self._check_consistency()
+        self._check_consistency(block)
         self._started = self._settled = True
 
     def _sampling_variance(self, block: Block) -> float:
@@ -357,14 +382,19 @@ class Estimator(Stored):
         self._r0_ohm = model_ohm * view.resistance.local_ratio(view.soc, block.temperature_c)
         self._r0_ratio = view.resistance.ageing_ratio()
 
-    def _check_consistency(self) -> None:
+    def _check_consistency(self, block: Block) -> None:
+        self._config_check.follow_capacity(self.capacity.soh, self.capacity.sigma)
+        self._config_check.add(block.seconds, block.c_rate, block.cell_v, block.temperature_c)
         lowest_soc = self.filter.summary.model_soc - 2.0 * self.filter.soc_sigma - 0.02
         self._sensors.contactors.lowest_ocv_v = self._view.solver.ocv_v(lowest_soc)
         self._inconsistency = self._find_inconsistency()
 
     def _find_inconsistency(self) -> str:
-        if self._view.resistance.opposed:
+        contradiction = self._config_check.problem
+        if self._view.resistance.opposed and not contradiction.startswith(plausibility.NOT_REVERSED):
             return plausibility.WRONG_SIGN
+        if contradiction:
+            return contradiction
         far_out = abs(self.filter.summary.offset_rate) > plausibility.HIGHEST_OFFSET_RATE
         return (
             plausibility.WRONG_COUNT if far_out or self.filter.contradictions > plausibility.MOST_CONTRADICTIONS else ""
@@ -382,7 +412,7 @@ class Estimator(Stored):
         problem = sensors.problem or self._inconsistency
         if self._settled and not problem:
             status, tail = _OK, ok_tail
-        elif problem in plausibility.FAULTS:
+        elif problem.startswith(plausibility.FAULTS):
             status = Status.FAULT
         else:
             status = Status.DEGRADED if self._started else Status.STARTING

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from heapq import heappush, heappushpop
 
+from bmsd.estimation.inputs.plausibility import headline
 from bmsd.estimation.types import Status
 
 MOST_SPANS, MOST_WARNINGS, WARNING_CHARACTERS = 500, 50, 1000
@@ -23,7 +24,7 @@ def kind_of(status: Status, problem: str) -> Kind | None:
     if status is Status.STALE:
         return STALE
     if problem:
-        return (status, problem)
+        return (status, headline(problem))
     return SETTLING if status is Status.DEGRADED else None
 
 

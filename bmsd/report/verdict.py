@@ -52,7 +52,7 @@ def distrust(recording: Recording) -> str:
     serious = {kind: spans[kind].total_s for kind in recording.problems.serious}
     if recording.problems.spoiling in recording.problems.warnings:
         return recording.problems.spoiling
-    if recording.last.status is Status.FAULT:
+    if recording.last.status is Status.FAULT or (recording.estimator.contradiction and recording.estimator.problem):
         return f"At the end of the log, {recording.estimator.problem}."
     if serious and (total_s := sum(serious.values())) > SPOILING_FRACTION * logged_s:
         cause = max(serious, key=serious.__getitem__)[1]

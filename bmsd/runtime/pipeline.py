@@ -13,7 +13,7 @@ from bmsd.runtime.series_check import SeriesCheck
 class Pipeline:
     def __init__(self, config: Config, estimator: Estimator | None = None, sampler: Sampler | None = None) -> None:
         self.sampler = sampler or Sampler(config.need_vehicle())
-        self._series_check = SeriesCheck(config.battery, config.path)
+        self.series_check = SeriesCheck(config.battery, config.path)
         self.cadence = Cadence()
         self.estimator = estimator or Estimator(config.battery)
         self.samples = 0
@@ -36,11 +36,11 @@ class Pipeline:
         """The report at the time of the last frame, with everything counted."""
         for sample in self.sampler.flush():
             self._step(sample)
-        self._series_check.finish()
+        self.series_check.finish()
         return self.cadence.report(self.sampler.time_s)
 
     def _step(self, sample: Sample) -> None:
-        if not self._series_check.passed:
-            self._series_check.add(sample)
+        if not self.series_check.passed:
+            self.series_check.add(sample)
         self.samples += 1
         self.cadence.update(self.estimator.step(sample, self.sampler.cells))

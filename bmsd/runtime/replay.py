@@ -10,7 +10,8 @@ from pathlib import Path
 
 from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.inputs.plausibility import WRONG_SIGN
+from bmsd.estimation.inputs.misfit import deep_discharge
+from bmsd.estimation.inputs.plausibility import NOT_REVERSED, WRONG_SIGN
 from bmsd.estimation.types import Cells, Estimate, Sample
 from bmsd.io.can.ids import id_text
 from bmsd.io.config.settings import Config
@@ -63,6 +64,7 @@ def _replay_table(
             f"{path}: no row has both a valid current and a valid voltage. Check that they are in A and V, and that "
             f"the battery in {config.path} ({config.battery.nominal_ah:g} Ah) is the one that was logged."
         )
+    _warn_of_deep_discharge(path, config, series_check)
     warn_of_table_problem(log, config, estimator)
     carried.keep(config, estimator)
 
@@ -129,19 +131,29 @@ def _replay_frames(
         )
     if faults:
         logger.warning("%s: frames dropped: %s.", path, faults)
+    _warn_of_deep_discharge(path, config, pipeline.series_check)
     warn_of_problem(path, pipeline.estimator)
+
+
+def _warn_of_deep_discharge(path: Path, config: Config, check: SeriesCheck) -> None:
+    if not isnan(low_v := check.discharged_v):
+        logger.warning("%s: it begins at %.1f V. %s.", path, low_v, deep_discharge(config.battery, low_v))
 
 
 def warn_of_problem(path: Path, estimator: Estimator) -> None:
     if estimator.problem == WRONG_SIGN:
         logger.warning("%s: %s", path, WRONG_SIGN_IN_FRAMES)
-    elif estimator.problem:
+        return
+    if estimator.problem:
         logger.warning("%s: at its end, %s.", path, estimator.problem)
+    if estimator.contradiction not in ("", estimator.problem):
+        logger.warning("%s: %s.", path, estimator.contradiction)
 
 
 def warn_of_table_problem(log: TableLog, config: Config, estimator: Estimator) -> None:
     """The estimator needs many steps of current to doubt the sign. The reader sees it from one."""
-    if log.has_wrong_sign(config.battery.nominal_ah) or estimator.problem == WRONG_SIGN:
+    seems_reversed = log.has_wrong_sign(config.battery.nominal_ah) or estimator.problem == WRONG_SIGN
+    if seems_reversed and not estimator.contradiction.startswith(NOT_REVERSED):
         logger.warning("%s", log.settings.wrong_sign(log.path))
     else:
         warn_of_problem(log.path, estimator)

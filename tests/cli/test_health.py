@@ -90,7 +90,7 @@ def test_a_full_record_fits_one_screen(bmsd, estimator, battery):
     assert max(map(len, lines)) <= 80
     assert "90 % of the nameplate (likely 87 to 93 %), measured at 59.4 Ah" in text
     assert "400 cycles (likely 300 to 1,200) until 70 % health, or 2.7 years at recent use. It is ageing" in text
-    for words in ("+25 % since", "Parked 40 days", "Health, % 100", "not tamper-proof", "To be surer", "lithium: 6 %"):
+    for words in ("+25 % since", "Parked 40 days", "Health, % 99", "not tamper-proof", "To be surer", "lithium: 6 %"):
         assert words in text
 
 

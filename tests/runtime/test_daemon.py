@@ -55,6 +55,19 @@ def test_says_why_frames_are_dropped(running, caplog):
     assert "status starting; frames dropped so far: 2 with a wrong CRC" in caplog.text
 
 
+def test_a_deeply_discharged_pack_is_a_fault_and_does_not_end_it(running, drive):
+    with running(publish=False) as rig:
+        rig.play(drive(0, 33, current_a=0.0, voltage_v=235.0))
+        rig.settle()
+        report = rig.report()
+        assert report["estimate"]["status"] == "fault"
+        assert "a fault of the pack" in report["problems"]["estimator"]
+        rig.play(drive(33.1, 36, current_a=5.0, voltage_v=290.0))
+        rig.settle()
+        assert rig.report()["estimate"]["status"] == "ok"
+        rig.finish()
+
+
 def test_a_wrong_series_count_ends_it(running, drive):
     with running(battery={"series": 48}) as rig:
         rig.play(drive(0, 6))

@@ -2,21 +2,32 @@
 
 from math import nan
 
-from bmsd.estimation.constants import REST_RATE
 from bmsd.estimation.stored import Stored, keys
 
-DRAINED_V = 0.08
 HIGHEST_OFFSET_RATE = 0.2
 MOST_CONTRADICTIONS = 1.8  # the count has been lost three times in short order
 SWING_V, STUCK_SWINGS, SWINGS_LAST_S = 0.03, 5, 300.0
 
 NO_VOLTAGE = "there is no valid voltage to correct the count of charge"
-WRONG_VOLTAGE = "the voltage does not fit the battery. Check the sensor and battery.series"
+WRONG_VOLTAGE = "the voltage does not fit the battery"
 WRONG_SIGN = "voltage falls as current rises. Current must be positive when charging: reverse its sign"
 STUCK_CURRENT = "the current does not change though the voltage does. Check the current sensor"
 STUCK_VOLTAGE = "the voltage does not change though the current does. Check the voltage sensor"
-FAULTS = (WRONG_VOLTAGE, WRONG_SIGN, STUCK_CURRENT, STUCK_VOLTAGE)
 WRONG_COUNT = "the voltage does not follow the counted charge. Check battery.series, the model and the current sensor"
+# These, and WRONG_VOLTAGE, are headlines: what was seen and the remedy follow them.
+WRONG_SERIES = "battery.series does not fit the data"
+WRONG_NAMEPLATE = "battery.nominal_ah does not fit the data"
+CURRENT_OFFSET = "the current has an offset, or another encoding"
+UNSIGNED = "the current is unsigned"
+ONE_WAY = "the current has the wrong sign, or is unsigned"
+HEADLINES = (WRONG_VOLTAGE, WRONG_SERIES, WRONG_NAMEPLATE, CURRENT_OFFSET, UNSIGNED, ONE_WAY)
+NOT_REVERSED = (CURRENT_OFFSET, UNSIGNED)  # they can look like a reversed sign, but reversing it would not help
+FAULTS = (WRONG_VOLTAGE, WRONG_SIGN, STUCK_CURRENT, STUCK_VOLTAGE, WRONG_SERIES, CURRENT_OFFSET, UNSIGNED, ONE_WAY)
+
+
+def headline(problem: str) -> str:
+    """Without the figures, which change as more is seen."""
+    return problem.partition(". ")[0] if problem.startswith(HEADLINES) else problem
 
 
 class StuckSensor(Stored):
@@ -45,24 +56,3 @@ class StuckSensor(Stored):
             self._swings = self._swings + 1 if abs(time_s - self._swung_s) < SWINGS_LAST_S else 1
             self._extreme_v, self._way, self._swung_s = other_v, 1 if change_v > 0 else -1, time_s
             self.stuck |= self._swings >= STUCK_SWINGS
-
-
-class Contactors(Stored):
-    """Behind open contactors a sensor reads a capacitor that drains. A pack at rest never falls far below its OCV."""
-
-    STORED = keys(lowest_ocv_v="lowest_ocv_v", rest_v="_rest_v")
-
-    def __init__(self) -> None:
-        self.lowest_ocv_v = nan
-        """The lowest OCV that the present SOC allows."""
-        self._rest_v = nan
-
-    def reset(self) -> None:
-        self._rest_v = nan
-
-    def open(self, c_rate: float, cell_v: float) -> bool:
-        if not -REST_RATE < c_rate < REST_RATE:
-            self._rest_v = nan
-        elif not cell_v <= self._rest_v:
-            self._rest_v = cell_v
-        return cell_v + DRAINED_V < self._rest_v and cell_v + DRAINED_V < self.lowest_ocv_v

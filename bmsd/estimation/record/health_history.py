@@ -1,12 +1,14 @@
 """Capacity and resistance over the whole life, in a fixed number of points."""
 
-from math import nan
+from math import inf, nan
 from typing import NamedTuple
 
 from bmsd.estimation.stored import Stored, keys
 
 POINTS = 24
 DAYS_A_CYCLE = 7.0  # so that a pack that mostly stands has a history too
+LEARNING_AGE = 10.0  # for this long after its first reading, a figure moves more by learning than by wear
+LEARNING_SIGMAS = 1.5  # and health is still being learned until its sigma is within this factor of its best
 
 
 class Point(NamedTuple):
@@ -33,6 +35,26 @@ class HealthHistory(Stored):
     def points(self) -> list[Point]:
         """The oldest first."""
         return [point for point in self._points if point.days == point.days]
+
+    def _settled_ages(self) -> tuple[float, float]:
+        """From when a change in health, and one in resistance, is the pack's and not learning. Infinite if not yet."""
+        points = self.points
+        measured = [point for point in points if point.sigma > 0.0]
+        best_sigma = min((point.sigma for point in measured), default=inf)
+        sure_age = next((point.age for point in measured if point.sigma <= LEARNING_SIGMAS * best_sigma), inf)
+        health_age = max(sure_age, measured[0].age + LEARNING_AGE) if measured else inf
+        return health_age, next((point.age for point in points if point.r0_ratio > 0.0), inf) + LEARNING_AGE
+
+    @property
+    def settled(self) -> list[Point]:
+        """The points, with NaN for each figure that was still being learned."""
+        health_age, r0_age = self._settled_ages()
+        points = [x if x.age >= health_age else x._replace(soh=nan, sigma=nan) for x in self.points]
+        return [x if x.age >= r0_age else x._replace(r0_ratio=nan) for x in points]
+
+    def restate(self, r0_factor: float) -> None:
+        """For another model of the pack. The factor is the old model's R0 over the new one's."""
+        self._points = [point._replace(r0_ratio=round(point.r0_ratio * r0_factor, 4)) for point in self._points]
 
     def add(self, days: float, cycles: float, soh: float, sigma: float, r0_ratio: float) -> None:
         age = cycles + days / DAYS_A_CYCLE

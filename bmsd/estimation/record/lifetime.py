@@ -113,6 +113,12 @@ class Record(Stored):
         self._watch_depth(block.seconds, soc)
         self._watch_temperature(block)
 
+    def restate(self, r0_factor: float) -> None:
+        """Resistance is kept as a ratio to the model's, so a new model must not pass for a change in the pack."""
+        soh, sigma, r0_ratio = self.latest
+        self.latest = (soh, sigma, r0_ratio * r0_factor)
+        self.history.restate(r0_factor)
+
     def gap(self, seconds: float) -> None:
         if 0 < seconds <= LONGEST_GAP_S:
             self.gap_s += seconds

@@ -12,7 +12,7 @@ from bmsd.io.results.json_null import nan_as_null
 
 SIGMAS_90 = 1.645  # the same 90 % as the interval of remaining life
 TOLD_SIGMA = 0.03  # of the nameplate. Any wider, and the split between the two losses is mostly the prior's
-GROWTH_AGE = 10.0  # cycles or weeks. Over less, a change in resistance is the estimate settling rather than wear
+GROWTH_AGE = 10.0  # cycles or weeks. Over less, a change in resistance is more noise than wear
 
 # Each fits one row of `bmsd status`.
 ADVICE = {
@@ -89,7 +89,7 @@ def _wear(estimator: Estimator, measured: bool) -> Findings:
 
 
 def _resistance_growth(record: Record) -> float:
-    points = record.history.points
+    points = record.history.settled
     first = next((point for point in points if point.r0_ratio > 0), None)
     if first is None or points[-1].age - first.age < GROWTH_AGE:
         return nan

@@ -48,6 +48,8 @@ def health_report(estimator: Estimator, battery: Battery) -> dict[str, Any]:
             "unknown_days": parked.unknown_days,
         },
         "history": [_point(point) for point in record.history.points],
+        "ageing": [_point(point) for point in record.history.settled if point.soh > 0.0 or point.r0_ratio > 0.0],
+        "problem": estimator.contradiction or None,
     }
     return {key: nan_as_null(value) for key, value in report.items()}
 

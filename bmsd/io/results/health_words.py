@@ -44,4 +44,4 @@ def losses_text(wear: Findings) -> str:
 def growth_text(wear: Findings) -> str:
     """Of resistance. Empty if it cannot be told."""
     growth_pct = wear["resistance_growth_pct"]
-    return "" if growth_pct is None else f"{round(growth_pct):+d} % since it was first recorded"
+    return "" if growth_pct is None else f"{round(growth_pct):+d} % since it was first known"

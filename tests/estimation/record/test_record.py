@@ -10,7 +10,7 @@ import pytest
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.inputs.blocks import Block
-from bmsd.estimation.record.health_history import POINTS
+from bmsd.estimation.record.health_history import POINTS, HealthHistory
 from bmsd.estimation.record.lifetime import Record
 from bmsd.estimation.stored import from_data, to_data
 from bmsd.estimation.types import Sample
@@ -91,6 +91,38 @@ def test_time_by_temperature_and_in_gaps():
         record.gap(seconds)
     assert (record.cold_s, record.cold_charging_s, record.hot_s, record.hot_charging_s) == (3, 2, 12, 8)
     assert (record.no_temperature_s, record.seen_s, record.gap_s) == (16, 127, 500)
+
+
+def history_of(rows):
+    """Rows are (cycles, SOH, sigma, R0 ratio)."""
+    history = HealthHistory()
+    for row in rows:
+        history.add(0.0, *row)
+    return history
+
+
+def test_the_first_readings_are_not_shown_as_ageing():
+    rows = [(n, 0.8 + 0.1 * 0.6**n, 0.04, 1.5 - 0.5 * 0.6**n) for n in range(1, 20)]
+    shown = [point for point in history_of(rows).settled if not isnan(point.soh)]
+    assert [point.cycles for point in shown] == list(range(11, 20))
+    assert np.array([(point.soh, point.r0_ratio) for point in shown]) == pytest.approx(
+        np.tile([0.8, 1.5], (9, 1)), abs=0.002
+    )
+
+
+def test_a_late_first_deep_discharge_is_not_shown_as_ageing_but_wear_after_it_is():
+    rows = [(20, 0.9, 0.045), (40, 0.9, 0.045), (60, 0.82, 0.015), (80, 0.81, 0.03), (100, 0.8, 0.015)]
+    shown = [point.soh for point in history_of((*row, nan) for row in rows).settled]
+    assert shown == pytest.approx([nan, nan, 0.82, 0.81, 0.8], nan_ok=True)
+
+
+def test_a_new_model_is_not_a_change_of_resistance(shipped):
+    battery = Battery(shipped("nmc"), 1, 1.0)
+    estimator = Estimator(battery)
+    feed(estimator.record, 7 * 86400.0)
+    feed(estimator.record, 1.0, health=(0.9, 0.02, 1.2))
+    record = Estimator.restored(battery, estimator.snapshot(), False, [[1.5] * 6] * 7).record
+    assert (record.history.points[0].r0_ratio, record.latest[2]) == pytest.approx((1.8, 1.8))
 
 
 def test_a_long_life_stays_small_and_its_history_spans_it():

@@ -79,9 +79,9 @@ def test_a_loss_is_told_only_where_it_can_be(estimator, wear, health, words):
     assert losses_text(findings(estimator, BATTERY, health)["wear"]) == words
 
 
-@pytest.mark.parametrize(("last_cycles", "words"), [(12.0, ""), (20.0, "+25 % since it was first recorded")])
-def test_resistance_is_set_against_its_first_record_once_that_is_old_enough(estimator, last_cycles, words):
-    for cycles, r0_ratio in ((1.0, nan), (5.0, 1.2), (last_cycles, 1.4)):
+@pytest.mark.parametrize(("last_cycles", "words"), [(22.0, ""), (30.0, "+25 % since it was first known")])
+def test_resistance_is_set_against_its_first_settled_record_once_that_is_old_enough(estimator, last_cycles, words):
+    for cycles, r0_ratio in ((1.0, nan), (5.0, 0.9), (15.0, 1.2), (last_cycles, 1.4)):
         estimator.record.history.add(0.0, cycles, 0.9, 0.02, r0_ratio)
     estimator.record.latest = (0.9, 0.02, 1.5)
     assert growth_text(findings(estimator, BATTERY)["wear"]) == words
