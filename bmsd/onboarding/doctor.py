@@ -14,7 +14,7 @@ from bmsd.io.sockets.status import Report
 from bmsd.onboarding.finding import Finding, Level
 from bmsd.onboarding.frame_checks import check_ids, check_signals
 from bmsd.onboarding.link_checks import check_link, timing_remedy
-from bmsd.onboarding.listen import can_only_listen, daemon_on, listen, manner
+from bmsd.onboarding.listen import acknowledge_remedy, daemon_on, listen, manner
 from bmsd.onboarding.pack_checks import check_pack
 from bmsd.onboarding.recognise import shipped_ids
 from bmsd.onboarding.survey import MOST_FRAMES, Reading, Survey, survey_log, typical, values_text
@@ -113,9 +113,7 @@ def _silence(config: Config, seconds: float, errors: int, acknowledge: bool, dae
     text += f" swapped. {remedy}"
     if daemon and config.bus["interface"] not in SHARED:
         return f"{text} The daemon passes on only its own vehicle's ids: stop it to hear the others."
-    if can_only_listen(config.bus) and not acknowledge:
-        return f"{text} If the battery is the only other node, it may need --acknowledge."
-    return text
+    return text + acknowledge_remedy(config.bus, acknowledge)
 
 
 def _check_daemon(daemon: Report, config: Config) -> Finding:

@@ -110,7 +110,9 @@ class Daemon:
         problems["id_clash"] = self.publisher.problem
         problems["estimator"] = self.pipeline.estimator.problem
         if self.time_s - self.pipeline.sampler.time_s < PERIOD_S and self.estimate().status is Status.STALE:
-            problems["frames"] = "frames come, but no valid current. Check `vehicle` in the config, and the sensor."
+            advice = self.pipeline.sampler.counts.advice
+            remedy = f"; {advice}." if advice else ". Check `vehicle` in the config, and the sensor."
+            problems["frames"] = f"frames come, but no valid current{remedy}"
         if damage := self.config.model_damage:
             problems["model"] = f"bmsd does without a network. {' '.join(damage)}"
         problems["reload"] = self.reloader.problem

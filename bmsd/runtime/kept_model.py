@@ -15,7 +15,7 @@ from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.capacity.transient.model import NO_PRIOR
 from bmsd.io.config.battery import KEYS
-from bmsd.io.config.settings import Config, _state_dir, parse_config
+from bmsd.io.config.settings import Config, parse_config, read_state_dir
 from bmsd.io.files.output_file import open_output
 from bmsd.io.files.yaml_file import read_yaml
 from bmsd.io.models.writer import save_model
@@ -63,7 +63,7 @@ def starting_config(path: Path) -> Config:
     Only then do its `files` hold `kept_file`. Raises InputError.
     """
     top, damage = read_yaml(path), None
-    if file := kept_file(_state_dir(top)):
+    if file := kept_file(read_state_dir(top)):
         try:
             kept = read_yaml(file)
             battery = kept.section("battery").raw | {"model": os.path.abspath(file.with_name(FOLDER))}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bmsd.estimation.cell.interpreter import Interpreter as Interpreter  # .ci/run asks which it is
 from bmsd.estimation.cell.interpreter import open_interpreter
 from bmsd.estimation.cell.network_file import check_network
 from bmsd.estimation.numeric import Floats

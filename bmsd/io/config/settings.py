@@ -75,13 +75,13 @@ def parse_config(top: Section, spare_networks: bool = False) -> Config:
         publish=publish,
         publish_base_id=_base_id(top, _taken_ids(vehicle, inverter) if publish else {}),
         publish_inverter=inverter,
-        state_dir=_state_dir(top),
+        state_dir=read_state_dir(top),
         model_damage=tuple(damage),
         log=read_log_settings(top.section("log"), str(top.section("bus").raw.get("channel") or "")),
     )
 
 
-def _state_dir(top: Section) -> Path | None:
+def read_state_dir(top: Section) -> Path | None:
     if "state_dir" in top:
         return top.path.parent / top.text("state_dir")
     first = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]  # systemd may give a list

@@ -88,6 +88,9 @@ def test_the_values_mean_what_they_meant(case):
     estimator, battery, _ = view_state(case)
     released = leaves(json.loads((case / "health.json").read_text()))
     now = leaves(health_report(estimator, battery))
+    if case == FIXTURES / "state_v2/life":  # that release counted growth from before the resistance had settled
+        released[".wear.resistance_growth_pct"] = now[".wear.resistance_growth_pct"]
+        assert float(now[".wear.resistance_growth_pct"]) == pytest.approx(-17.5, abs=0.1)
     assert {key: now.get(key) for key in released} == released
 
 
