@@ -7,11 +7,20 @@ from bmsd.estimation.stored import Stored, keys
 ALWAYS_HOLDS_S = 10.0
 BRIDGED_GAP_S = 30.0  # up to this, what came before a gap still holds after it
 LONGEST_PERIOD_S = 900.0
+HELD_PERIODS = 6.5  # a few lost rows
+# Portals give a row every quarter of an hour, or every hour. Only its regularity tells so long a step from a gap.
+SLOWEST_PERIOD_S = 4000.0
+CLOCK_STEP_S, CLOCK_JITTER_S = 300.0, 15.0
 # Testers and loggers slow down when little changes: at rest, and above all in a constant-voltage tail.
 STEADY_HOLDS_S = 125.0
 TAPER_HOLDS_S = 1200.0
 # Beyond these a time stamp is junk, and would overflow whatever squares it or divides by it.
 SHORTEST_STEP_S, JUNK_STEP_S = 1e-9, 1e9
+
+
+def is_on_the_clock(step_s: float) -> bool:
+    """Whether it is a whole number of five minutes, as a slow logger's steps are and a gap seldom is."""
+    return step_s > CLOCK_JITTER_S and (step_s + CLOCK_JITTER_S) % CLOCK_STEP_S <= 2.0 * CLOCK_JITTER_S
 
 
 class Timeline(Stored):
@@ -33,6 +42,12 @@ class Timeline(Stored):
         self._period_s = nan
         self._gap_s = nan
         self._c_rate = nan
+
+    @property
+    def sure_step_s(self) -> float:
+        """The next step is no gap if it is shorter than this, whatever its current."""
+        usual_s = HELD_PERIODS * self._period_s
+        return max(usual_s, ALWAYS_HOLDS_S) if usual_s < LONGEST_PERIOD_S else LONGEST_PERIOD_S
 
     def continues_at(self, time_s: float) -> bool:
         return time_s >= self._time_s
@@ -63,9 +78,13 @@ class Timeline(Stored):
 
     def _holds(self, step_s: float, previous_rate: float, c_rate: float) -> bool:
         # The first step sets the period, and a "gap" that repeats is a new period.
-        usual = not step_s > 6.5 * self._period_s or 0.8 < step_s / self._gap_s < 1.25
-        if usual and step_s <= LONGEST_PERIOD_S:
+        usual = not step_s > HELD_PERIODS * self._period_s or 0.8 < step_s / self._gap_s < 1.25
+        if usual and (step_s <= LONGEST_PERIOD_S or self._is_slow_period(step_s)):
             return True
         if step_s <= STEADY_HOLDS_S:
             return abs(c_rate) < 0.1 or abs(c_rate - previous_rate) < 0.02 * abs(c_rate)
         return step_s <= TAPER_HOLDS_S and 0 < 0.3 * previous_rate < c_rate < previous_rate < 0.5
+
+    def _is_slow_period(self, step_s: float) -> bool:
+        """It is not enough that it repeats, as steps of 1000 do in a log whose time is really in milliseconds."""
+        return step_s <= SLOWEST_PERIOD_S and (step_s < 1.25 * self._period_s or is_on_the_clock(step_s))

@@ -1,5 +1,6 @@
 """What is counted when the time stamps misbehave."""
 
+from itertools import accumulate
 from math import inf, nan
 
 import pytest
@@ -58,6 +59,26 @@ def test_a_long_step_is_a_gap_unless_the_current_plainly_held(step_s, before_rat
     for time_s in range(5):
         timeline.advance(time_s, before_rate)
     assert timeline.advance(4 + step_s, c_rate) == ((step_s, 0) if holds else (0, step_s))
+
+
+@pytest.mark.parametrize(
+    ("steps_s", "gaps"),
+    [
+        pytest.param([903, 896, 902, 904, 897], [], id="quarter hours with jitter"),
+        pytest.param([860, 955, 870, 940], [], id="quarter hours with much jitter"),
+        pytest.param([903, 1797, 902, 2700], [], id="lost rows"),
+        pytest.param([3600, 3602, 3597], [], id="hours"),
+        pytest.param([1000, 1000, 1000], [0, 1, 2], id="milliseconds taken for seconds"),
+        pytest.param([1, 1, 3600, 3600, 3600], [2], id="a log that slows down"),
+        pytest.param([3600, 3600, 7200, 3600], [2], id="two hours"),
+        pytest.param([2000, 1, 1], [0], id="a lone first row"),
+        pytest.param([10, 10, 3607, 3694, 10], [2, 3], id="a parked car that wakes twice"),
+    ],
+)
+def test_a_regular_step_of_up_to_an_hour_is_no_gap(steps_s, gaps):
+    timeline = Timeline()
+    _, *steps = (timeline.advance(time_s, (-1.0) ** n) for n, time_s in enumerate(accumulate([0, *steps_s])))
+    assert steps == [(0, step_s) if n in gaps else (step_s, 0) for n, step_s in enumerate(steps_s)]
 
 
 def test_a_gap_that_repeats_is_a_new_period():
