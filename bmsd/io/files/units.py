@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -54,6 +55,7 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]+", "", plain)
 
 
+@lru_cache(64)
 def find_unit(quantity: str, text: str) -> Unit | None:
     if len(text) > LONGEST_UNIT:
         return None

@@ -13,6 +13,7 @@ from bmsd.io.logs.source import Source
 
 DELIMITERS, SPACES = ",;\t|", " "
 MAX_TITLE_LINES, MAX_HEAD_CHARACTERS = 200, 256 * 1024
+FEWEST_RAGGED_ROWS = 5
 _QUOTED = re.compile(r'(?<![^,;\t|\n])"(?>(?:[^"\n]++|"")*)(?>(?:\n(?>(?:[^"\n]++|"")*)){0,5})"(?=[,;\t|\n])')
 _ROW = re.compile(r"\n[^,;\t|\n]*+(?:[,;\t|][-+ ]*+\d[\d.]*+){2}")
 
@@ -25,10 +26,14 @@ class Shape(NamedTuple):
     names: list[str]
     first_row: int
     """The number of lines above the data."""
+    is_ragged: bool = False
+    """Whether a row ends at its last cell that is not empty."""
 
     @property
     def least_cells(self) -> int:
         """A row need not copy a header's trailing delimiter."""
+        if self.is_ragged:
+            return 2
         return max((n for n, name in enumerate(self.names, 1) if name), default=len(self.names))
 
 
@@ -41,6 +46,13 @@ def split(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:  # a cell past the module's limit
         return [line]
+
+
+def is_ragged(lines: list[str], shape: Shape) -> bool:
+    """Rows that were cut short by damage are few, and have no empty cells to show that they hold only some sensors."""
+    delimiter, least = shape.delimiter, shape.least_cells
+    short = [line.strip(delimiter) for line in lines[shape.first_row :] if line.count(delimiter) + 1 < least]
+    return delimiter != SPACES and sum(2 * delimiter in line for line in short) >= FEWEST_RAGGED_ROWS
 
 
 def head_lines(source: Source) -> list[str]:
@@ -112,6 +124,8 @@ def is_cut(shape: Shape, before: list[str], last: str) -> bool:
     if len(cells) < shape.least_cells:
         return bool("".join(cells).strip())
     cell, above = cells[-1].strip(), [row[len(cells) - 1].strip() for row in rows]
+    if cell[-1:].isdigit() and sum(bool(re.fullmatch(r"[-+\d.,]+\s?[^\d\s.,]+", x)) for x in above[-3:]) == 3:
+        return True  # it has lost its unit
     if not (above := [x for x in above if re.fullmatch(r"[-+\d.,eE]*", x)]):
         return False
     decimals = {_decimals(x) for x in above}

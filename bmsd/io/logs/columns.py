@@ -15,7 +15,7 @@ from bmsd.io.logs.cells import Batch, columns_of, data_blocks, plain_numbers
 from bmsd.io.logs.header import Header, choose_columns
 from bmsd.io.logs.names import stated_unit
 from bmsd.io.logs.notation import date_order, decimal_marks
-from bmsd.io.logs.numbers import POINT, numbers
+from bmsd.io.logs.numbers import POINT, number, numbers, split_unit
 from bmsd.io.logs.sheets import Sheets
 from bmsd.io.logs.source import Source
 from bmsd.io.logs.stamps import CLOCK, Stamps, is_stamp
@@ -27,13 +27,15 @@ class Columns:
     def __init__(self, source: Source, header: Header, settings: LogSettings) -> None:
         self._source, self._header, self._settings = source, header, settings
         self.places, self.assumed = choose_columns(source.path, header, settings)
-        self.names = {quantity: header.shape.names[place] for quantity, place in self.places.items()}
+        self.names = {quantity: header.names[place] for quantity, place in self.places.items()}
         self._date_place: int | None = None
         self._date_order = self._survey_time()
         """Empty if time is a number."""
         numeric = [quantity for quantity in self.places if quantity != "time" or not self._date_order]
         stated = {quantity: self._unit(quantity) for quantity in numeric if quantity in UNITS}
-        self.unitless = [quantity for quantity, unit in stated.items() if not unit]
+        self.unitless = [
+            quantity for quantity, unit in stated.items() if not (unit or self._has_units_in_cells(quantity))
+        ]
         self._units = {quantity: unit for quantity, unit in stated.items() if unit and unit != UNITS[quantity][0]}
         marks = decimal_marks(
             source.path,
@@ -53,7 +55,7 @@ class Columns:
         present = [quantity for quantity in quantities if quantity in self.places]
         stamps, unreadable = Stamps(self._date_order), Counter[str]()
         shape, places = self._header.shape, [self.places[quantity] for quantity in present]
-        may_be_plain = all(self._marks.get(quantity) == POINT for quantity in present)
+        may_be_plain = not self._header.long_form and all(self._marks.get(quantity) == POINT for quantity in present)
         for block in data_blocks(source, shape):
             if may_be_plain and (plain := plain_numbers(shape, block)) is not None:
                 batch, columns = None, list(plain[places])
@@ -63,7 +65,10 @@ class Columns:
                 columns = [numbers(x, mark) if mark else stamps.read(x) for x, mark in zip(batch, marks, strict=True)]
             values = np.full((len(quantities), len(columns[0])), np.nan)
             for quantity, column in zip(present, columns, strict=True):
-                values[quantities.index(quantity)] = self._converted(quantity, column)
+                values[quantities.index(quantity)] = self._converted(quantity, column, self._units.get(quantity))
+            for quantity, cells in zip(present, batch or (), strict=False):
+                if quantity in UNITS and quantity in self._marks:
+                    self._read_units(quantity, cells, values[quantities.index(quantity)])
             if stamps.year_leapt and not self._settings.date_order:
                 raise InputError(
                     f"{source.path}: the date {stamps.year_leapt} may have the year first. "
@@ -82,8 +87,22 @@ class Columns:
         for name, count in (+unreadable).items():
             source.warnings.append(f"{source.path}: unreadable values of {name!r:.80} taken as unknown: {count}.")
 
-    def _converted(self, quantity: str, values: Floats) -> Floats:
-        if unit := self._units.get(quantity):
+    def _read_units(self, quantity: str, cells: Sequence[str], values: Floats) -> None:
+        """Fills in the cells that have a unit of their own. Grafana changes it from one to the next, as in 980 mA."""
+        found: dict[Unit, dict[int, float]] = {}
+        for n in np.flatnonzero(np.isinf(values)).tolist():
+            text, symbol = split_unit(cells[n])
+            if symbol and (unit := find_unit(quantity, symbol)):
+                found.setdefault(unit, {})[n] = number(text, self._marks[quantity])
+        for unit, by_row in found.items():
+            values[list(by_row)] = self._converted(quantity, np.array(list(by_row.values())), unit)
+
+    def _has_units_in_cells(self, quantity: str) -> bool:
+        (cells,) = next(self._survey([quantity]))
+        return any(find_unit(quantity, split_unit(cell)[1]) for cell in cells[:SURVEYED_ROWS])
+
+    def _converted(self, quantity: str, values: Floats, unit: Unit | None) -> Floats:
+        if unit:
             with np.errstate(over="ignore"):  # which makes it unreadable
                 values = (values + unit.offset) * unit.times / unit.over
                 values = values.round(9) + 0.0 if unit.offset else values
@@ -101,11 +120,16 @@ class Columns:
     def _cells(self, source: Source, block: str, quantities: Sequence[str]) -> Batch:
         places = [self.places[quantity] for quantity in quantities]
         if self._date_place is None or "time" not in quantities:
-            return columns_of(source, self._header.shape, block, places)
-        *batch, dates = columns_of(source, self._header.shape, block, [*places, self._date_place])
+            return self._columns_of(source, block, places)
+        *batch, dates = self._columns_of(source, block, [*places, self._date_place])
         time = quantities.index("time")
         batch[time] = [x.strip() and f"{date} {x}" for date, x in zip(dates, batch[time], strict=True)]
         return batch
+
+    def _columns_of(self, source: Source, block: str, places: Sequence[int]) -> Batch:
+        if form := self._header.long_form:
+            return form.columns_of(source, block, places)
+        return columns_of(source, self._header.shape, block, places)
 
     def _survey(self, quantities: Sequence[str]) -> Iterator[Batch]:
         """Its first batch is no smaller than it need be, wherever the file's blocks happen to end."""
@@ -148,5 +172,6 @@ class Columns:
         shown = " and ".join(sorted(f"{x.symbol if isinstance(x, Unit) else x!r:.40}" for x in stated))
         raise InputError(
             f"{self._source.path}: {name!r:.80} is in {shown}, which is not one unit of {quantity} that bmsd knows. "
-            f"Set {self._settings.setting(f'{quantity}_unit', 'UNIT')}: {', '.join(x.symbol for x in UNITS[quantity])}."
+            f"If it is in one of {', '.join(x.symbol for x in UNITS[quantity])}, set "
+            f"{self._settings.setting(f'{quantity}_unit', 'UNIT')}. If not, convert the column to one of them."
         )

@@ -8,16 +8,18 @@ from bmsd.errors import InputError
 from bmsd.io.config.log import UNSET, LogSettings
 from bmsd.io.logs import busmaster, candump, crtd, gvret, parser_flags
 from bmsd.io.logs.can_log import CanLog, Reader
-from bmsd.io.logs.cells import head_lines
-from bmsd.io.logs.header import find_header
+from bmsd.io.logs.cells import DELIMITERS, SPACES, head_lines, split
+from bmsd.io.logs.header import find_header, find_long_header
+from bmsd.io.logs.numbers import is_number, split_unit
 from bmsd.io.logs.sheets import Sheets
 from bmsd.io.logs.source import NotALogError, Source
 from bmsd.io.logs.spectrum_header import holds_spectrum
 from bmsd.io.logs.table import TableLog
 
-HEAD_CHARACTERS = 16 * 1024
+HEAD_CHARACTERS, MOST_CELLS = 16 * 1024, 200
+FRAMES_HEADER = re.compile(r"(?=.*\b(?:can.?)?id\b)(?=.*\b(?:dlc|len|length)\b)(?=.*\b(?:data|[db]\d|byte))", re.I)
 FORMATS = (
-    "Give a candump, CRTD, SavvyCAN CSV, ParserFlags, BusMaster, ASC, BLF, TRC or python-can CSV log, "
+    "Give a candump, CRTD, SavvyCAN CSV, ParserFlags, BusMaster, ASC, BLF, TRC, MF4 or python-can CSV log, "
     "or a table of time, current and voltage as text, .xlsx or .mat."
 )
 OWN_READERS: list[tuple[re.Pattern[str], Reader]] = [
@@ -50,6 +52,12 @@ def open_log(path: Path, settings: LogSettings = UNSET) -> CanLog | TableLog:
     header = find_header(lines, settings)
     if not (header and header.is_own) and holds_spectrum(path, lines):
         raise InputError(f"{path}: is an impedance spectrum, not a time series. Give it to `bmsd grade`.")
+    if not header or header.missing:
+        header = find_long_header(source, lines, settings) or header
+    if (not header or header.missing) and any(map(FRAMES_HEADER.match, lines)):
+        raise NotALogError(
+            f"{path}: holds CAN frames in no known format. Convert it to a candump log or to SavvyCAN's CSV."
+        )
     if header:
         return TableLog(source, header, settings)
     if not (first_line := next(filter(str.strip, lines), "")):
@@ -57,10 +65,19 @@ def open_log(path: Path, settings: LogSettings = UNSET) -> CanLog | TableLog:
         raise InputError(f"{path}: {cause}. Record or copy it again.")
     if re.search(r"[\0-\x08\x0e-\x1f]", first_line):
         raise NotALogError(f"{path}: is a binary file of an unknown kind. {FORMATS}")
-    raise NotALogError(
-        f"{path}: is in no known format; it starts {first_line!r:.80}. {FORMATS} For a table with other names or "
-        f"none, give each column's name or number, as in {settings.setting('time', '1')}."
-    )
+    unknown = f"{path}: is in no known format; it starts {first_line!r:.80}. {FORMATS}"
+    if any(map(_may_be_a_row, lines)):
+        unknown += (
+            " For a table with other names or none, give the name or number of each of time, current and voltage, "
+            f"as in {settings.setting('time', '1')}."
+        )
+    raise NotALogError(unknown)
+
+
+def _may_be_a_row(line: str) -> bool:
+    """Of a time, a current and a voltage, the last two of which are numbers."""
+    rows = (split(line, delimiter) for delimiter in DELIMITERS + SPACES)
+    return any(len(row) >= 3 and sum(is_number(split_unit(cell)[0]) for cell in row[:MOST_CELLS]) >= 2 for row in rows)
 
 
 def open_source(path: Path) -> Source:
@@ -86,6 +103,11 @@ def _start(path: Path) -> bytes:
 def _can_reader(source: Source) -> Reader | None:
     if (start := _start(source.path)).startswith(b"LOGG") and b"\0" in start[:8]:
         return _through_python_can("read_blf")
+    if start.startswith((b"MDF     ", b"UnFinMF ")):
+        from bmsd.io.logs import mf4
+
+        mf4.check_readable(source, start)
+        return mf4.read
     head = _head(source)
     for pattern, reader in OWN_READERS:
         if pattern.search(head):

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from bmsd.errors import InputError
+from bmsd.estimation.inputs.timeline import is_on_the_clock
 from bmsd.estimation.numeric import Floats
 from bmsd.io.config.log import LogSettings
 from bmsd.io.files.units import UNITS
+from bmsd.io.logs.stamps import is_dated
 
 FEWEST_STEPS = 10
 LATEST_S, SHORTEST_STEP_S, LONGEST_STEP_S = 1e10, 0.002, 500.0
@@ -51,9 +53,11 @@ def _ambiguity(quantity: str, values: Floats) -> tuple[str, str] | None:
         highest, unit = HIGHEST[quantity]
         return (f"{usual:g}", "K" if unit == "F" and usual > 200 else unit) if usual > highest else None
     if usual > LATEST_S:
-        return f"{usual:g}", "ms"
+        return f"{usual:g}", "ms" if usual < 1e3 * LATEST_S else "us" if usual < 1e6 * LATEST_S else "ns"
     steps = np.diff(values)
     if (steps > 0).any() and not SHORTEST_STEP_S <= (step := _middle(steps[steps > 0])) < LONGEST_STEP_S:
+        if is_dated(usual) and is_on_the_clock(step):  # a portal's seconds since 1970
+            return None
         return f"a step of {step:g}", "ms" if step > 1 else "d" if usual > SPREADSHEET_DAYS else "h"
     return None
 

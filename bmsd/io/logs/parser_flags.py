@@ -30,5 +30,5 @@ def _parse(line: str, wanted: Container[int]) -> Received | None:
         can_id |= EXTENDED
     if can_id not in wanted:
         return None
-    payload = bytes.fromhex(data.strip().lower().removeprefix("0x"))
-    return float(stamp) / 1e3, can_id, exactly(int(length), payload), channel.strip()
+    payload = bytes.fromhex("".join(data.split()).lower().removeprefix("0x"))
+    return int(stamp) / 1e3, can_id, exactly(int(length), payload), channel.strip()

@@ -54,7 +54,7 @@ def read_blf(source: Source, wanted: Container[int]) -> Iterator[Received]:
     file: Any = _ByteFile(source.chunks())
     try:
         reader = can.BLFReader(file)
-        yield from _data_frames(source, reader, wanted, VECTOR_FIRST_CHANNEL)
+        yield from data_frames(source, reader, wanted, VECTOR_FIRST_CHANNEL)
         if file.position < reader.file_size:
             source.warnings.append(f"{source.path}: the BLF file is cut off. It was read up to the cut.")
     except (BLFParseError, ValueError, struct.error, zlib.error):
@@ -68,7 +68,7 @@ def _read_text(
     while True:
         file = _TextFile(header, lines)
         try:
-            yield from _data_frames(source, reader(file), wanted, first_channel)
+            yield from data_frames(source, reader(file), wanted, first_channel)
             return
         except (ValueError, LookupError, OverflowError) as error:
             if not file.past_header:
@@ -76,7 +76,7 @@ def _read_text(
             source.skipped += 1
 
 
-def _data_frames(
+def data_frames(
     source: Source, messages: Iterable[can.Message], wanted: Container[int], first_channel: int
 ) -> Iterator[Received]:
     for message in messages:

@@ -64,10 +64,11 @@ class Sheets(Source):
             yield line + "\n"
 
 
-def need_package(path: Path, kind: str, package: str) -> None:
+def need_package(path: Path, kind: str, package: str, extra: str = "files") -> None:
     if not find_spec(package):
         raise InputError(
-            f'{path}: is {kind}, which needs {package}. Install the files extra: pip install ".[files]" in a checkout.'
+            f"{path}: is {kind}, which needs {package}. "
+            f'Install the {extra} extra: pip install ".[{extra}]" in a checkout.'
         )
 
 

@@ -21,9 +21,21 @@ CLOCK = re.compile(
 DATE_TIME = re.compile(
     r"(?:[a-z]{3,9},? )??(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/. ] ?(?:\d\d?|[a-z]{3,9})[-/., ] ?\d{1,4})"
     rf"(?:(?:,? |[t_])(?P<h>[01]?\d|2[0-4]):(?P<m>[0-5]\d)(?::{_SECONDS})?{_HALF})?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
+    r" ?(?P<zone>z|utc|[a-z]{1,4}t)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
     re.I | re.A,
 )
+# As Java, C and so the Orion BMS utility write it: Fri Mar 14 00:00:00 EST 2025.
+_YEAR_AFTER_TIME = re.compile(r"[a-z]{3} ([a-z]{3} \d\d?) (\d\d:[\d:.]++(?: \S+)?) (\d{4})", re.I | re.A)
+ZONES_H = {
+    name: hours
+    for hours, names in {
+        -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt", -4: "ast edt", -3: "adt",
+        1: "bst cet west", 2: "cest eet sast", 3: "eest", 8: "awst hkt sgt", 9: "jst kst", 9.5: "acst", 10: "aest",
+        10.5: "acdt", 11: "aedt", 12: "nzst", 13: "nzdt",
+    }.items()
+    for name in names.split()
+}  # fmt: skip
+"""Any other is taken as UTC. What matters to the count is that a change to summer time is no step."""
 _YEAR_LAST = re.compile(r"\s*(\d\d?)([-/.])(\d\d?)\2(?:\d\d){1,2}\b", re.A)
 
 
@@ -34,7 +46,13 @@ def is_dated(time_s: float) -> bool:
 
 def is_stamp(cell: str) -> bool:
     text = " ".join(cell.split())
-    return bool(CLOCK.fullmatch(text) or DATE_TIME.fullmatch(text))
+    return bool(CLOCK.fullmatch(text) or _date_time(text))
+
+
+def _date_time(text: str) -> re.Match[str] | None:
+    if match := _YEAR_AFTER_TIME.fullmatch(text):
+        text = f"{match[1]} {match[3]} {match[2]}"
+    return DATE_TIME.fullmatch(text)
 
 
 def date_orders(cell: str) -> set[str]:
@@ -67,13 +85,14 @@ class Stamps:
                     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
             if match := CLOCK.fullmatch(text):
                 return self._past_midnight(DAY_S * int(match["days"] or 0) + _of_day_s(match))
-            if match := DATE_TIME.fullmatch(text):
+            if match := _date_time(text):
                 if (date := match["date"]) != self._date:
                     if date[:-2] == self._date[:-2] and re.fullmatch(r"\d\d\W\d\d\W\d\d", date):
                         self.year_leapt = date
                     self._date = date
                 zone_s = 3600 * int(match["zone_h"] or 0) + 60 * int(match["zone_m"] or 0)
                 zone_s = -zone_s if match["sign"] == "-" else zone_s
+                zone_s = zone_s or round(3600 * ZONES_H.get((match["zone"] or "").lower(), 0))
                 return _midnight_s(date, self._date_order) - zone_s + _of_day_s(match)
         return UNREADABLE
 

@@ -14,6 +14,7 @@ from bmsd.io.logs.cells import head_lines
 from bmsd.io.logs.columns import SURVEYED_ROWS, Columns
 from bmsd.io.logs.first_rows import assume_units, time_fault
 from bmsd.io.logs.header import Header
+from bmsd.io.logs.series import Layout, find_layout, read_rows
 from bmsd.io.logs.sign import SignCheck
 from bmsd.io.logs.source import Log, Source
 from bmsd.io.vehicle.timing import JITTER_S
@@ -28,7 +29,12 @@ class TableLog(Log):
         self._columns = Columns(source, header, settings)
         self._sign, self._is_own = SignCheck(), header.is_own
         self.has_cells = any(name in self._columns.places for name in Cells._fields)
-        self._assumed = self._columns.assumed + self._check_first_rows()
+        self._layout = Layout.CHANGES if header.long_form and header.long_form.holds_changes else Layout.ROWS
+        first = self._first_rows()
+        if self._layout is Layout.ROWS and np.isnan(first[1:3]).any():
+            self._layout = find_layout(self._columns.read(source.again(), MEASURED[:3]))
+            first = first if self._layout is Layout.ROWS else self._first_rows()
+        self._assumed = self._columns.assumed + self._check_first_rows(first)
 
     def samples(self) -> Iterator[Sample]:
         return chain.from_iterable(_tuples(Sample, values) for values in self.arrays())
@@ -49,7 +55,7 @@ class TableLog(Log):
         """Runs of rows, each as an array of a Sample's fields and then the extras, by the rows."""
         source, self._sign, values = self._start(), SignCheck(), None
         steps_back, last_s = 0, -np.inf
-        for values in self._columns.read(source, MEASURED + extras):
+        for values in read_rows(self._columns, self._layout, source, MEASURED + extras):
             self._sign.add(*values[:3])
             if not self._is_own:  # the column was only found, and may be the wrong one
                 times_s = np.r_[last_s, values[0]]
@@ -64,18 +70,22 @@ class TableLog(Log):
             first = next(filter(str.strip, head_lines(source)[self._first_row :]), "")
             raise InputError(
                 f"{self.path}: has no readable row under its header{first and f'; the first is {first!r:.120}'}. "
-                "Each needs a cell for every column, a number or a date for the time, and plain numbers."
+                "Each needs a cell for every column, a time in seconds or as 2025-03-14 08:00:00, and plain numbers."
             )
 
     def has_wrong_sign(self, nominal_ah: float) -> bool:
         """After a pass: whether the current's sign contradicts the voltage's response."""
         return self._sign.is_reversed(nominal_ah)
 
-    def _check_first_rows(self) -> list[str]:
-        first, columns = np.empty((len(MEASURED), 0)), self._columns
-        for values in columns.read(self._source.again(), MEASURED):
+    def _first_rows(self) -> Floats:
+        first = np.empty((len(MEASURED), 0))
+        for values in read_rows(self._columns, self._layout, self._source.again(), MEASURED):
             if (first := np.hstack([first, values])).shape[1] >= SURVEYED_ROWS:
                 break
+        return first
+
+    def _check_first_rows(self, first: Floats) -> list[str]:
+        columns = self._columns
         with np.errstate(over="ignore"):
             if (fault := time_fault(self.path, columns.names["time"], first[0])) and not self._is_own:
                 raise InputError(fault)

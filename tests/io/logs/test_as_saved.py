@@ -59,6 +59,7 @@ SAME = {
     "hours and °F": table("Time (h),Amps,Volts,Temp °F", lambda t, i, v, c: (t / 3600, i, v, 1.8 * c + 32)),
     "kelvin": table("Time [min],I (A),V (V),Cell temperature [K]", lambda t, i, v, c: (t / 60, i, v, c + 273.15)),
     "durations": table("Step Time," + HEADER.replace("time_s", "Prog Time"), lambda t, *x: (9, f"0:00:{t:06.3f}", *x)),
+    "full width": table().replace("-1.5", "\uff0d\uff11\uff0e\uff15"),
     "other minus signs": table().replace("-1.5", "\u22121.5").replace("-1.25", "(1.25)"),
 }
 
