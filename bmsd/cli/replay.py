@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> None:
     from bmsd.runtime.progress import EVERY_ROWS, progress
     from bmsd.runtime.replay import replay_log
     from bmsd.runtime.replay_state import carried_in
+    from bmsd.runtime.uncounted import Uncounted
 
     if not (args.out or args.report):
         raise InputError("replay has nothing to write. Give --out OUT.csv, --report OUT.html, or both.")
@@ -58,6 +59,8 @@ def run(args: argparse.Namespace) -> None:
         line = stack.enter_context(progress("replaying"))
         log = open_log(args.log, config.log)
         estimates: Iterable[Estimate] = replay_log(log, config, carried, recording.observe if recording else None)
+        uncounted = Uncounted(log, carried)
+        estimates = uncounted.watch(estimates)
         if not (table and table.isatty()):  # or the rows are their own progress
             estimates = line.over(estimates, _Position(log), EVERY_ROWS)
         if table:
@@ -67,6 +70,7 @@ def run(args: argparse.Namespace) -> None:
             deque(estimates, maxlen=0)
         if recording:
             page.write(report_page(recording, args.log.name, tests=_capacity_tests(tests_path(args.log))))
+    uncounted.tell()  # after the report, which lists the gaps itself
     if carried.ending and sys.stderr and sys.stderr.isatty():  # scripts take any message for a warning
         _tell_health(carried.ending, config)
 
