@@ -22,6 +22,7 @@ from bmsd.runtime.replay_state import Carried
 from bmsd.runtime.series_check import SeriesCheck
 
 MOST_IDS_SHOWN = 40
+from bmsd.runtime.uncounted import Uncounted
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +32,10 @@ Observer = Callable[[Estimator, Estimate, float], None]
 
 def replay(path: Path, config: Config, carried: Carried, observer: Observer | None = None) -> Iterator[Estimate]:
     """Raises InputError, perhaps only at the end, if the log and the config give no estimate."""
-    yield from replay_log(open_log(path, config.log), config, carried, observer)
+    log = open_log(path, config.log)
+    uncounted = Uncounted(log, carried)
+    yield from uncounted.watch(replay_log(log, config, carried, observer))
+    uncounted.tell()
 
 
 def replay_log(
