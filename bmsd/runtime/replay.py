@@ -20,9 +20,9 @@ from bmsd.io.logs.sign import WRONG_SIGN_IN_FRAMES
 from bmsd.runtime.pipeline import Pipeline
 from bmsd.runtime.replay_state import Carried
 from bmsd.runtime.series_check import SeriesCheck
+from bmsd.runtime.uncounted import Uncounted
 
 MOST_IDS_SHOWN = 40
-from bmsd.runtime.uncounted import Uncounted
 
 logger = logging.getLogger(__name__)
 

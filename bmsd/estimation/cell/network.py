@@ -47,10 +47,11 @@ class QuantisedNetwork:
         self.input_step, self.output_step = float(source["quantization"][0]), float(result["quantization"][0])
 
     def run(self, steps: Floats) -> NDArray[np.int16]:
-        """From rows of `whole_steps` to rows in units of `output_step`. Let go of them before the next run."""
+        """From rows of `whole_steps` to rows in units of `output_step`."""
         self._input()[...] = steps
         self._interpreter.invoke()
-        outputs: NDArray[np.int16] = self._output()
+        # A copy: while anything holds a view, as a profiler may through this frame, the interpreter refuses to run.
+        outputs: NDArray[np.int16] = self._output().copy()
         return outputs
 
 

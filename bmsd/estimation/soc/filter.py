@@ -1,8 +1,8 @@
 """The Kalman filter that counts charge, and learns this pack's cell from the way that the voltage follows the count.
 
 What one Gaussian cannot say is kept as rival hypotheses: that the pack stood in a gap or was used, that the current
-sensor is faulty or blind to a load, that the count has been lost, and that a trained model's cell has worn. Charge is in nameplate
-capacities.
+sensor is faulty or blind to a load, that the count has been lost, and that a trained model's cell has worn.
+Charge is in nameplate capacities.
 """
 
 from math import exp, hypot, inf, isclose, log, nan, sqrt

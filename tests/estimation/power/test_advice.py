@@ -61,8 +61,8 @@ def test_a_pack_has_the_energy_and_power_of_its_cells(bench):
 @pytest.mark.parametrize(("name", "temperature_c"), [("lg_hg2", 25.0), ("lg_hg2", -20.0), ("nmc", 25.0)])
 def test_energy_and_time_are_what_a_steady_load_goes_on_to_get(bench, name, temperature_c):
     rig = bench(name, 0.9, temperature_c)
-    rig.cell.span = rig.estimator.capacity.span  # a generic model takes the pack for a used one
     rig.hold(0.0, 60)
+    rig.cell.span = rig.estimator.capacity.span  # a generic model and its networks take the pack for a used one
     said, volts = rig.hold(-1.0, 600).estimates[-1], []
     while (cell_v := rig.cell.step(-1.0, 1.0)) > rig.model.min_v and rig.cell.soc > 0:
         volts.append(cell_v)
