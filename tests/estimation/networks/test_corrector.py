@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bmsd.estimation.battery import Battery
-from bmsd.estimation.cell.network import Network
+from bmsd.estimation.cell.network import Network, ScaledNetwork
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.networks.blend import LEAST_SIGMA, MOST_SHIFT
 from bmsd.estimation.networks.model import GenericNetworks
@@ -99,3 +99,10 @@ def test_every_generic_model_has_a_network_at_work_for_soc_and_for_capacity(name
     estimator, _ = driven(pack, [sample for sample, _ in simulated_drive(pack, 1200, 1.0)])
     rules = network_findings(estimator)["rules"]
     assert {x["corrects"] for x in rules if x["trust"] and not x["abstained"]} == {"soc", "capacity"}
+
+
+def test_a_network_runs_again_while_its_last_word_is_still_held():
+    run = ScaledNetwork(saying(1.5))
+    held = run.steps(np.zeros((1, 1)))
+    assert run.rows(np.zeros((1, 1)))[0, 0] == pytest.approx(1.5, abs=0.01)
+    assert held[0, 0] * run.output_step == pytest.approx(1.5, abs=0.01)
