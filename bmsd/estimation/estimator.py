@@ -11,11 +11,11 @@ from bmsd.estimation.cell.circuit import unsteadiness_rate
 from bmsd.estimation.cell.resistance import MILD_BIN
 from bmsd.estimation.cell.view import CellView
 from bmsd.estimation.cell.wear import UNKNOWN_WEAR, Wear
-from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, UNKNOWN_GAP_S
+from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, UNKNOWN_GAP_S
 from bmsd.estimation.inputs import plausibility
 from bmsd.estimation.inputs.blocks import Block, Ticker
 from bmsd.estimation.inputs.config_check import ConfigCheck
-from bmsd.estimation.inputs.misfit import misfit_problem
+from bmsd.estimation.inputs.misfit import is_low, misfit_problem
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S, Timeline
 from bmsd.estimation.life.tracker import Health, LifeTracker
@@ -81,7 +81,7 @@ class Estimator(Stored):
     __slots__ = (
         *(name for name in STORED.values() if "." not in name),
         *("_battery", "_sensors", "_reader", "_inconsistency", "_current_a", "_net_ah", "_resuming", "_slow_fields"),
-        *("_wear", "_depth_shift"),
+        *("_wear", "_depth_shift", "_voltage_problem"),
     )
 
     def __init__(self, battery: Battery) -> None:
@@ -103,7 +103,7 @@ class Estimator(Stored):
         self._pending_s = self._pending_rate_s = 0.0  # counted, but not yet handed to the filter
         self._started = self._settled = self._resuming = False
         self._config_check = ConfigCheck(battery)
-        self._inconsistency = self._misfit = ""
+        self._inconsistency = self._voltage_problem = self._misfit = ""
         self._slow_fields: SlowFields | None = None
         self._take_capacity()
 
@@ -162,7 +162,7 @@ class Estimator(Stored):
         """Why the status is `degraded` or `fault`, with the remedy; empty if there is nothing to mend."""
         problem = self._sensors.problem
         if problem == plausibility.WRONG_VOLTAGE:
-            return self._misfit or problem
+            return self._voltage_problem or problem
         return problem or self._inconsistency
 
     @property
@@ -223,12 +223,15 @@ class Estimator(Stored):
         was_blind = self._sensors.blind_s > BLIND_RESTART_S
         cell_v = self._sensors.cell_voltage_v(voltage_v, c_rate, step_s)
         if cell_v == cell_v:
-            self._misfit = ""
+            self._voltage_problem = self._misfit = ""
             if was_blind:
                 self._end_tick(cell_v)
         elif voltage_v == voltage_v:
             wrong = self._sensors.problem == plausibility.WRONG_VOLTAGE
-            self._misfit = misfit_problem(self._battery, voltage_v) if wrong else ""
+            self._voltage_problem = misfit_problem(self._battery, voltage_v) if wrong else ""
+            # Open contactors say nothing against a config that has fitted before.
+            may_be_open = self._started and not abs(c_rate) >= REST_RATE and is_low(self._battery, voltage_v)
+            self._misfit = "" if may_be_open else self._voltage_problem
         return cell_v
 
     def _accumulate(self, step_s: float, c_rate: float, cell_v: float, cells: Cells | None) -> Block | None:
@@ -251,8 +254,8 @@ class Estimator(Stored):
         self._timeline = Timeline()
         self._sensors.switched_off()
         self._config_check.switched_off()
-        self._misfit = ""
-        self._gap(UNKNOWN_GAP_S)
+        self._voltage_problem = self._misfit = ""
+        self._gap(UNKNOWN_GAP_S, length_known=False)
         self._parking.switched_off()
         self.life.switched_off()
 
@@ -289,9 +292,9 @@ class Estimator(Stored):
             self.capacity.expect_fade(*fade)
             self._take_capacity()
 
-    def _gap(self, seconds: float) -> None:
+    def _gap(self, seconds: float, length_known: bool = True) -> None:
         self._count(0.0)
-        self.filter.gap(seconds)
+        self.filter.gap(seconds, length_known)
         self._display.gap(seconds)
         self.capacity.gap(seconds)
         self._settled = False

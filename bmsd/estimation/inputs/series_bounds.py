@@ -37,11 +37,13 @@ class SeriesBounds(Stored):
         forgotten_v = FORGETS_V * abs(c_rate) * hours
         self.high_v -= forgotten_v
         self.low_v += forgotten_v
+        # The stretch that completes the charge proves nothing: an hour's mean may be mostly of the time before it.
+        had_given, had_taken = self._given[0], self._taken[0]
         given, from_v = self._given = _run_on(self._given, (-c_rate - REST_RATE) * hours, cell_v, GIVEN)
-        if given == GIVEN and self.high_v < floor_v < from_v - FOLLOWS_V:
+        if had_given == given == GIVEN and self.high_v < floor_v < from_v - FOLLOWS_V:
             self.high_v = floor_v
         taken, from_v = self._taken = _run_on(self._taken, (c_rate - REST_RATE) * hours, cell_v, TAKEN)
-        if taken == TAKEN and self.low_v > ceiling_v > from_v + FOLLOWS_V:
+        if had_taken == taken == TAKEN and self.low_v > ceiling_v > from_v + FOLLOWS_V:
             self.low_v = ceiling_v
 
     def likely(self) -> int:

@@ -25,7 +25,7 @@ from bmsd.estimation.soc import network_correction as network
 from bmsd.estimation.soc.ageing import Ageing, keep_possible
 from bmsd.estimation.soc.anchors import Anchor
 from bmsd.estimation.soc.correction import correct
-from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, Gaps, forget_load
+from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, RESTART_S, Gaps, forget_load
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
@@ -89,6 +89,7 @@ class PackFilter(Stored):
         started="_started",
         assumes_new="_assumes_new",
         gap_s="_gap_s",
+        assumed_gap_s="_assumed_gap_s",
         counted="_counted",
         cycles="_cycles",
         parted_s="_parted_s",
@@ -117,6 +118,7 @@ class PackFilter(Stored):
         self._most_capacity, self._assumes_new = inf, bool(model.networks)
         self._zero, self._started = SensorZero(self._lfp), False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
+        self._assumed_gap_s = 0.0  # the part of `_gap_s` that only stands in for a length that is not known
         self.coverage = 0.0
         """The fraction of the range that has been seen more than once, which its owner keeps up to date."""
         self._counted = [0.0, 0.0, 0.0, 0.0]  # since the last correction: seconds, hours of offset, charge, variance
@@ -193,8 +195,12 @@ class PackFilter(Stored):
         self._parted_s += seconds
         self.contradictions *= exp(-abs(charge) / CONTRADICTION_MEMORY - seconds / DAY_S)
 
-    def gap(self, seconds: float) -> None:
-        self._gap_s += seconds if seconds <= LONGEST_GAP_S else UNKNOWN_GAP_S
+    def gap(self, seconds: float, length_known: bool) -> None:
+        if length_known and seconds <= LONGEST_GAP_S:
+            self._gap_s += seconds
+        else:
+            self._gap_s += UNKNOWN_GAP_S
+            self._assumed_gap_s += UNKNOWN_GAP_S
         if self._zero.long_stands:
             self._zero.doubt_load(self._rivals)
         self._zero.gap()
@@ -318,6 +324,8 @@ class PackFilter(Stored):
 
     def _cross_gap(self, block: Block) -> None:
         gap_s, self._gap_s, last_rate = self._gap_s, 0.0, self._load.terms[1]
+        may_be_restart = self._assumed_gap_s > 0.0 and gap_s - self._assumed_gap_s <= RESTART_S
+        self._assumed_gap_s = 0.0
         if not self._started:
             self._gaps.start(self._rivals, block, self.summary.capacity)
             self._started, self._parted_s, self._counted = True, 0.0, [0.0, 0.0, 0.0, 0.0]
@@ -331,7 +339,9 @@ class PackFilter(Stored):
                 for x in self._rivals:
                     self._ageing.unlearn(x, 1.0)
             self._cycles += gap_s / DAY_S / DAYS_A_CYCLE
-            self._cycles += self._gaps.cross(self._rivals, gap_s, self._load, block, self.summary.capacity)
+            self._cycles += self._gaps.cross(
+                self._rivals, gap_s, may_be_restart, self._load, block, self.summary.capacity
+            )
             self._parted_s = 0.0
 
     def _watch_zero(self, block: Block) -> None:

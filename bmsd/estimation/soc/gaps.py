@@ -8,7 +8,7 @@ from bmsd.estimation.cell import states as s
 from bmsd.estimation.cell.load import Load
 from bmsd.estimation.cell.parameters import RC_TAUS_S
 from bmsd.estimation.cell.voltage import true_terms
-from bmsd.estimation.constants import DAY_S, UNKNOWN_GAP_S
+from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc.hypothesis import Hypothesis
@@ -52,7 +52,9 @@ class Gaps(Stored):
             self.lose_count(x, capacity)
             forget_load(x, block)
 
-    def cross(self, rivals: Rivals, seconds: float, before: Load, after: Block, capacity: float) -> float:
+    def cross(
+        self, rivals: Rivals, seconds: float, may_be_restart: bool, before: Load, after: Block, capacity: float
+    ) -> float:
         """Splits each rival. Returns the cycles that the gap before this one turned out to hide."""
         moved = sum(weight * x.moved for weight, x in zip(rivals.weights(), rivals, strict=True))
         if self._kind >= 0:
@@ -60,7 +62,7 @@ class Gaps(Stored):
         last_rate = abs(before.terms[1])
         self._kind = int(last_rate > LOADED_RATE)
         chance = clamp(self._chances[self._kind], *CHANCES)
-        restart = RESTART_CHANCE if self._kind and seconds == UNKNOWN_GAP_S else 0.0
+        restart = RESTART_CHANCE if self._kind and may_be_restart else 0.0
         pairs = [(x.branch(1.0 - chance), x.branch(chance * (1.0 - restart))) for x in rivals]
         restarted = [x.branch(chance * restart) for x in rivals if restart]
         for x in restarted:

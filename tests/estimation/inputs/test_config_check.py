@@ -107,6 +107,23 @@ def test_a_right_config_is_never_blamed(use, judge, model, cell, config):
     assert not any(judge(model, [row], check=check, **config).problem for row in use(model, **cell))
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0.0, 3.55)] * 3 + [(-0.12, 3.46), (-0.02, 3.33), (0.0, 3.325)],
+        [(0.0, 2.95)] * 3 + [(0.25, 3.05), (0.02, 3.26), (0.0, 3.25)],
+    ],
+    ids=["leaving full", "leaving empty"],
+)
+def test_an_hourly_mean_that_mixes_an_end_with_use_does_not_blame_the_series(judge, rows):
+    assert judge("lfp", rows, step_s=3600.0).problem == ""
+
+
+def test_hourly_means_still_show_a_wrong_series(judge):
+    rows = [(0.0, 3.33), (0.0, 3.33), (-0.12, 3.29), (-0.12, 3.28)]
+    assert "likely 16." in judge("lfp", rows, series=15, step_s=3600.0).problem
+
+
 def test_a_pack_that_wears_out_under_bmsds_eyes_keeps_its_nameplate(use, judge):
     rows, worn = use("nmc"), {"sensor": lambda c_rate: c_rate / 5}
     assert "worn out" in judge("nmc", rows, **worn).problem
@@ -137,3 +154,20 @@ def test_a_voltage_that_does_not_fit_is_a_fault_with_its_likely_cause(shipped, v
     assert estimates[-1].status is Status.FAULT
     assert words in estimator.problem
     assert (estimator.step(Sample(40.0, 0.0, 300.0)).status, estimator.contradiction) == (Status.OK, "")
+
+
+@pytest.mark.parametrize(
+    ("fitted", "current_a", "voltage_v", "contradicts"),
+    [(True, 0.0, 35.0, False), (False, 0.0, 35.0, True), (True, -20.0, 35.0, True), (True, 0.0, 500.0, True)],
+    ids=["open contactors", "never fitted", "low under load", "high at rest"],
+)
+def test_open_contactors_do_not_discredit_the_record(shipped, fitted, current_a, voltage_v, contradicts):
+    estimator = Estimator(battery := Battery(shipped("lmo"), 96, 66.0))
+    if fitted:
+        estimator.step(Sample(0.0, -20.0, 380.0))
+    estimator = Estimator.restored(battery, estimator.snapshot(), False)
+    for n in range(20):
+        estimator.step(Sample(2.0 * n, current_a, voltage_v))
+    assert estimator.problem.startswith(f"{plausibility.WRONG_VOLTAGE}. ")
+    stored = Estimator.restored(battery, estimator.snapshot(), True)
+    assert stored.contradiction == (estimator.problem if contradicts else "")

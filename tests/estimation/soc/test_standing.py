@@ -9,6 +9,7 @@ from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.inputs.contactors import Contactors
 from bmsd.estimation.soc.display import FAR_PCT, DisplaySoc
+from bmsd.estimation.types import Sample
 from bmsd.io.models.store import load_model
 
 
@@ -49,6 +50,28 @@ def test_a_restart_in_mid_drive_costs_lfp_little(bench):
     rig.estimator = Estimator.restored(Battery(load_model("lfp", Path()), 1, 1.0), rig.estimator.snapshot(), False)
     after = rig.drive(600)
     assert after.error_pct[-1] < before.error_pct[-1] + 3
+
+
+def test_only_a_gap_of_unknown_length_is_taken_for_a_restart(bench):
+    rig = filled(bench, "a123_lfp", "lfp")
+    rig.hold(-0.5, 600, period_s=10)
+    battery, state = Battery(load_model("lfp", Path()), 1, 1.0), rig.estimator.snapshot()
+
+    cell_v = state["voltage_v"]
+
+    def after(gap_s, same_clock=True, cut=False):
+        estimator = Estimator.restored(battery, state, same_clock)
+        if cut:
+            estimator = Estimator.restored(battery, estimator.snapshot(), True)
+        start_s = state["timeline"]["time_s"] + gap_s
+        *_, last = (estimator.step(Sample(start_s + 10.0 * n, -0.5, cell_v, 25.0)) for n in range(6))
+        return last.soc_pct, last.soc_sigma_pct
+
+    hour, restart = after(3600.0), after(0.0, same_clock=False)
+    assert hour == pytest.approx(after(3610.0), abs=0.1)
+    assert restart[0] > hour[0] + 3
+    assert after(0.0, same_clock=False, cut=True) == pytest.approx(restart, abs=0.1)
+    assert after(1e9) == pytest.approx(restart, abs=0.1)  # the clock was set
 
 
 def test_a_slow_fall_is_the_pack_s_own_and_a_fast_one_is_not():
