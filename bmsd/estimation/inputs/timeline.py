@@ -1,6 +1,6 @@
 """Decides, for each step in time, whether the sample's current held across it or it was a gap."""
 
-from math import nan
+from math import isclose, nan
 
 from bmsd.estimation.stored import Stored, keys
 
@@ -11,6 +11,7 @@ HELD_PERIODS = 6.5  # a few lost rows
 # Portals give a row every quarter of an hour, or every hour. Only its regularity tells so long a step from a gap.
 SLOWEST_PERIOD_S = 4000.0
 CLOCK_STEP_S, CLOCK_JITTER_S = 300.0, 15.0
+SAME_FRACTION, SAME_RATE = 0.2, 0.01  # currents this close on both sides of lost rows most likely held between them
 # Testers and loggers slow down when little changes: at rest, and above all in a constant-voltage tail.
 STEADY_HOLDS_S = 125.0
 TAPER_HOLDS_S = 1200.0
@@ -74,17 +75,26 @@ class Timeline(Stored):
             self._gap_s, self._counted_from_s = nan, time_s - step_s
             return step_s, 0.0
         self._gap_s = step_s
+        if self._only_lost_rows(step_s, previous_rate, c_rate):  # no new period, or the next outage would pass for it
+            self._counted_from_s = time_s - step_s
+            return step_s, 0.0
         return 0.0, min(step_s, JUNK_STEP_S)
 
     def _holds(self, step_s: float, previous_rate: float, c_rate: float) -> bool:
         # The first step sets the period, and a "gap" that repeats is a new period.
-        usual = not step_s > HELD_PERIODS * self._period_s or 0.8 < step_s / self._gap_s < 1.25
-        if usual and (step_s <= LONGEST_PERIOD_S or self._is_slow_period(step_s)):
+        period_s = self._period_s
+        new_period = period_s != period_s or 0.8 < step_s / self._gap_s < 1.25
+        if step_s <= LONGEST_PERIOD_S:
+            if new_period or step_s <= HELD_PERIODS * period_s:
+                return True
+        # It is not enough that it repeats, as steps of 1000 do in a log whose time is really in milliseconds.
+        elif step_s <= SLOWEST_PERIOD_S and (step_s < 1.25 * period_s or (new_period and is_on_the_clock(step_s))):
             return True
         if step_s <= STEADY_HOLDS_S:
             return abs(c_rate) < 0.1 or abs(c_rate - previous_rate) < 0.02 * abs(c_rate)
         return step_s <= TAPER_HOLDS_S and 0 < 0.3 * previous_rate < c_rate < previous_rate < 0.5
 
-    def _is_slow_period(self, step_s: float) -> bool:
-        """It is not enough that it repeats, as steps of 1000 do in a log whose time is really in milliseconds."""
-        return step_s <= SLOWEST_PERIOD_S and (step_s < 1.25 * self._period_s or is_on_the_clock(step_s))
+    def _only_lost_rows(self, step_s: float, previous_rate: float, c_rate: float) -> bool:
+        """The row after an outage of a slow logger may have caught a peak, which says nothing of the time before."""
+        few_rows = step_s <= min(HELD_PERIODS * self._period_s, SLOWEST_PERIOD_S) and is_on_the_clock(step_s)
+        return few_rows and isclose(c_rate, previous_rate, rel_tol=SAME_FRACTION, abs_tol=SAME_RATE)

@@ -26,11 +26,11 @@ LineParser = Callable[[str, Container[int]], Received | None]
 
 
 class CanLog(Log):
-    def __init__(self, path: Path, reader: Reader, settings: LogSettings) -> None:
+    def __init__(self, path: Path, reader: Reader, settings: LogSettings, assumed: Iterable[str] = ()) -> None:
         source = Source(path)
         source.is_cut = _is_cut
         super().__init__(source)
-        self._reader, self._settings = reader, settings
+        self._reader, self._settings, self._assumed = reader, settings, list(assumed)
 
     def frames(self, wanted: frozenset[int]) -> Iterator[Frame]:
         """The data frames that have one of these ids, in the file's order. They are all of one channel."""

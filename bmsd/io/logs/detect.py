@@ -23,7 +23,6 @@ FORMATS = (
     "or a table of time, current and voltage as text, .xlsx or .mat."
 )
 OWN_READERS: list[tuple[re.Pattern[str], Reader]] = [
-    (gvret.HEADER, gvret.read),
     (parser_flags.HEADER, parser_flags.read),
     (busmaster.HEADER, busmaster.read),
     (candump.LOG_LINE, candump.read_log),
@@ -46,8 +45,8 @@ def open_log(path: Path, settings: LogSettings = UNSET) -> CanLog | TableLog:
     source = open_source(path)
     if isinstance(source, Sheets):
         source.choose(lambda lines: (found := find_header(lines, settings)) and not found.missing, settings)
-    elif reader := _can_reader(source):
-        return CanLog(path, reader, settings)
+    elif can_log := _can_log(source, settings):
+        return can_log
     lines = head_lines(source)
     header = find_header(lines, settings)
     if not (header and header.is_own) and holds_spectrum(path, lines):
@@ -100,7 +99,15 @@ def _start(path: Path) -> bytes:
     return next(Source(path).chunks(), b"")
 
 
-def _can_reader(source: Source) -> Reader | None:
+def _can_log(source: Source, settings: LogSettings) -> CanLog | None:
+    if not (reader := _binary_reader(source)):
+        if gvret.HEADER.search(head := _head(source)):
+            return gvret.open_log(source, settings)
+        reader = _text_reader(source, head)
+    return CanLog(source.path, reader, settings) if reader else None
+
+
+def _binary_reader(source: Source) -> Reader | None:
     if (start := _start(source.path)).startswith(b"LOGG") and b"\0" in start[:8]:
         return _through_python_can("read_blf")
     if start.startswith((b"MDF     ", b"UnFinMF ")):
@@ -108,7 +115,10 @@ def _can_reader(source: Source) -> Reader | None:
 
         mf4.check_readable(source, start)
         return mf4.read
-    head = _head(source)
+    return None
+
+
+def _text_reader(source: Source, head: str) -> Reader | None:
     for pattern, reader in OWN_READERS:
         if pattern.search(head):
             return reader

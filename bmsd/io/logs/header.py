@@ -63,7 +63,8 @@ def find_long_header(source: Source, lines: list[str], settings: LogSettings) ->
     for header in _headers(lines, DELIMITERS, settings):
         if "time" in header.candidates and (form := read_long_form(source.again(), header.shape)):
             names, blank = header.shape.names, [""] * len(header.shape.names)
-            candidates = _candidates([*blank, *form.units], settings) | {"time": header.candidates["time"]}
+            candidates = _candidates([*blank, *form.units], settings, [*blank, *form.bare_names])
+            candidates["time"] = header.candidates["time"]
             return Header(header.shape, candidates, [*header.units[: len(names)], *form.units.values()], form)
     return None
 
@@ -160,13 +161,14 @@ def _names(line: str, delimiter: str) -> list[str]:
     return [" ".join(name.split()).strip("\ufeff\u200b'") for name in split(line, delimiter)]
 
 
-def _candidates(names: list[str], settings: LogSettings) -> Candidates:
+def _candidates(names: list[str], settings: LogSettings, bare_names: list[str] | None = None) -> Candidates:
+    """A setting gives one of `names`. What a column means is told from its bare name, if it has another."""
     candidates: Candidates = {}
-    for place, name in enumerate(names):
+    for place, (name, bare) in enumerate(zip(names, bare_names or names, strict=True)):
         named = [x for x, given in settings.columns.items() if _is_named(given, name, place)]
         for quantity in named:
             candidates.setdefault(quantity, []).append((0, place))
-        if not named and name and (found := meaning(name)) and found.quantity not in settings.columns:
+        if not named and name and (found := meaning(bare)) and found.quantity not in settings.columns:
             candidates.setdefault(found.quantity, []).append((found.rank, place))
     return {quantity: sorted(found) for quantity, found in candidates.items()}
 

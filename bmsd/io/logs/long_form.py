@@ -1,12 +1,14 @@
 """Tables with one reading a row: a time, a sensor's name and its value. Each sensor is read as a column of its own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from bmsd.errors import InputError
 from bmsd.io.files.units import folded
 from bmsd.io.logs.cells import Batch, Shape, columns_of, data_blocks
+from bmsd.io.logs.devices import Devices, find_devices
 from bmsd.io.logs.source import Source
 
 # Folded names, the preferred first: Home Assistant's, Car Scanner's, InfluxDB's, and those of other databases.
@@ -24,6 +26,9 @@ class LongForm(NamedTuple):
     value_place: int
     units: dict[str, str]
     """By sensor, that of its first row."""
+    devices: Devices
+    bare_names: list[str]
+    """Of the sensors, without their devices'."""
 
     @property
     def holds_changes(self) -> bool:
@@ -35,10 +40,10 @@ class LongForm(NamedTuple):
         width, sensors, unit_place = len(self.shape.names), list(self.units), _place(self.shape.names, UNIT_NAMES)
         own = [place for place in places if place < width]
         wanted = {sensors[place - width] for place in places if place >= width}
-        names, values, units, *cells = columns_of(
-            source, self.shape, block, [self.sensor_place, self.value_place, unit_place or 0, *own]
-        )
-        rows = [(n, sensor) for n, name in enumerate(names) if (sensor := _spaced(name)) in wanted or not wanted]
+        asked = [self.sensor_place, self.value_place, unit_place or 0, *own, *self.devices.places]
+        names, values, units, *cells = columns_of(source, self.shape, block, asked)
+        named = self.devices.named(map(_spaced, names), cells[len(own) :])
+        rows = [(n, sensor) for n, sensor in enumerate(named) if sensor in wanted or not wanted]
 
         def value(n: int, sensor: str) -> str:
             if unit_place is None or units[n].strip() == self.units[sensor]:
@@ -58,16 +63,30 @@ def read_long_form(source: Source, shape: Shape) -> LongForm | None:
     sensor_place, value_place = _place(shape.names, SENSOR_NAMES), _place(shape.names, VALUE_NAMES)
     if sensor_place is None or value_place is None:
         return None
-    unit_place, found = _place(shape.names, UNIT_NAMES), dict[str, str]()
-    for block in data_blocks(source, shape):
-        names, units = columns_of(source, shape, block, [sensor_place, unit_place or 0])
-        for name, unit in zip(map(_spaced, names), units, strict=True):
-            if name not in found and len(name) <= LONGEST_SENSOR and re.search(r"\w", name):
+    unit_place = _place(shape.names, UNIT_NAMES)
+    others = {n: name for n, name in enumerate(shape.names) if n not in (sensor_place, value_place, unit_place)}
+    devices = find_devices(others, partial(_batches, source.again(), shape, sensor_place), MOST_SENSORS)
+    found, bare_names = dict[str, str](), list[str]()
+    for names, units, *cells in _batches(source, shape, sensor_place, [unit_place or 0, *devices.places]):
+        for name, bare, unit in zip(devices.named(names, cells), names, units, strict=True):
+            # The header comes again where files were joined.
+            if name not in found and bare != shape.names[sensor_place] and _is_a_name(bare):
                 found[name] = "" if unit_place is None else unit.strip()[:LONGEST_SENSOR]
+                bare_names.append(bare)
         if len(found) > MOST_SENSORS:
             raise InputError(f"{source.path}: names over {MOST_SENSORS} sensors. Export only the battery's.")
-    found.pop(shape.names[sensor_place], None)  # the header again, where files were joined
-    return LongForm(shape, sensor_place, value_place, found)
+    return LongForm(shape, sensor_place, value_place, found, devices, bare_names)
+
+
+def _batches(source: Source, shape: Shape, sensor_place: int, places: Sequence[int]) -> Iterator[Batch]:
+    """The sensors' names, and then these columns."""
+    for block in data_blocks(source, shape):
+        names, *cells = columns_of(source, shape, block, [sensor_place, *places])
+        yield [list(map(_spaced, names)), *cells]
+
+
+def _is_a_name(text: str) -> bool:
+    return len(text) <= LONGEST_SENSOR and bool(re.search(r"\w", text))
 
 
 def _spaced(name: str) -> str:

@@ -66,7 +66,7 @@ def test_a_long_step_is_a_gap_unless_the_current_plainly_held(step_s, before_rat
     [
         pytest.param([903, 896, 902, 904, 897], [], id="quarter hours with jitter"),
         pytest.param([860, 955, 870, 940], [], id="quarter hours with much jitter"),
-        pytest.param([903, 1797, 902, 2700], [], id="lost rows"),
+        pytest.param([903, 1797, 902, 2700], [1, 3], id="lost rows under a changing current"),
         pytest.param([3600, 3602, 3597], [], id="hours"),
         pytest.param([1000, 1000, 1000], [0, 1, 2], id="milliseconds taken for seconds"),
         pytest.param([1, 1, 3600, 3600, 3600], [2], id="a log that slows down"),
@@ -79,6 +79,22 @@ def test_a_regular_step_of_up_to_an_hour_is_no_gap(steps_s, gaps):
     timeline = Timeline()
     _, *steps = (timeline.advance(time_s, (-1.0) ** n) for n, time_s in enumerate(accumulate([0, *steps_s])))
     assert steps == [(0, step_s) if n in gaps else (step_s, 0) for n, step_s in enumerate(steps_s)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "counted"),
+    [
+        pytest.param([(3600, -0.6), (900, -0.03)], [0, 900], id="the next row catches a peak"),
+        pytest.param([(1797, -0.035), (2700, -0.03)], [1797, 2700], id="the same current on both sides"),
+        pytest.param([(3600, -0.03), (900, -0.03), (2700, -0.6)], [3600, 900, 0], id="a filled outage is no period"),
+        pytest.param([(3600, -0.03), (3600, -0.6), (3600, 0.2)], [3600] * 3, id="it slows down to hours"),
+        pytest.param([(1800, nan), (2700, -0.03)], [0, 0], id="no current on one side"),
+    ],
+)
+def test_an_outage_in_a_slow_log_is_filled_only_at_a_steady_current(rows, counted):
+    timeline = Timeline()
+    steps_s, c_rates = zip(*[(900, -0.03)] * 4, *rows, strict=True)
+    assert [step_s for step_s, _ in map(timeline.advance, accumulate(steps_s), c_rates)][4:] == counted
 
 
 def test_a_gap_that_repeats_is_a_new_period():

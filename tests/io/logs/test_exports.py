@@ -209,3 +209,33 @@ def test_no_setting_is_offered_where_none_can_work(read, content, remedy):
     with pytest.raises(InputError, match=remedy) as refusal:
         read(content)
     assert "--log" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("column", "one", "two"),
+    [("device", "pack1", "pack2"), ("where", "a", "b"), ("ip", "10.0.0.12", "10.0.0.13"), ("Device ID", "1", "2")],
+)
+def test_two_devices_are_never_mixed(read, column, one, two):
+    content = f"time,{column},field,value,unit\n" + each(
+        lambda t, i, v: (
+            f"{iso(t)},{one},current,{i},A\n{iso(t)},{one},voltage,{v},V\n{iso(t)},{one},temperature,20,C\n"
+            f"{iso(t + 7)},{two},current,9,A\n{iso(t + 7)},{two},voltage,40,V"
+        )
+    )
+    with pytest.raises(InputError, match=f"both '{one} current' and '{two} current'.*`--log current=NAME`"):
+        read(content)
+    with pytest.raises(InputError, match=f"both '{one} voltage' and '{two} voltage'.*`--log voltage=NAME`"):
+        read(content, f"current={one} current")
+    rows, log = read(content, f"current={one} current", f"voltage={one} voltage")
+    assert (rows, log.damage) == ([(*row, 20) for row in ROWS], [])
+
+
+def test_other_columns_do_not_split_one_device(read):
+    header = "time,device,field,value,unit,latitude,received,quality\n"
+
+    def lines(t, i, v):
+        rest = f"{v},{iso(t + 1)},{'good' if i > 0 else 'fair'}"
+        return f"{iso(t)},shunt,current,{i},A,{rest}\n{iso(t)},bms,voltage,{v},V,{rest}"
+
+    rows, _ = read(header + each(lines, ROWS[:6]) + header + each(lines, ROWS[6:]))
+    assert [row[:3] for row in rows] == ROWS

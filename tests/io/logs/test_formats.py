@@ -12,6 +12,7 @@ import pytest
 import bmsd
 from bmsd.errors import InputError
 from bmsd.io.can.ids import EXTENDED
+from bmsd.io.config.log import settings_from_flags
 from bmsd.io.logs import open_log
 
 WANTED = frozenset({0x1DB})
@@ -83,6 +84,25 @@ def test_the_pace_of_a_savvycan_log_shows_its_unit_of_time(save, length, period,
     assert [frame[0] for frame in open_log(save(text)).frames(WANTED)] == pytest.approx(
         [n * period_s for n in range(30)]
     )
+
+
+@pytest.mark.parametrize(
+    ("length", "period", "unit", "period_s", "warns"),
+    [
+        ("LEN", 1000, "", 0.001, True),
+        ("DLC", 5000, "", 0.005, True),
+        ("LEN", 1000, "ms", 1, False),
+        ("DLC", 5000, "ms", 5, False),
+        ("LEN", 1000, "us", 0.001, False),
+        ("DLC", 1000, "", 1, False),
+        ("LEN", 10_000, "ms", 0.01, False),
+    ],
+)
+def test_a_doubtful_unit_in_a_savvycan_log_is_named_until_it_is_set(save, length, period, unit, period_s, warns):
+    text = f"Time Stamp,ID,Extended,Bus,{length},D1\n" + "\n".join(f"{n * period},1db,0,1,1,9" for n in range(30))
+    log = open_log(save(text), settings_from_flags([f"time_unit={unit}"] * bool(unit)))
+    assert list(log.frames(WANTED))[-1][0] == pytest.approx(29 * period_s)
+    assert ["`--log time_unit=ms`" in warning for warning in log.damage] == [True] * warns
 
 
 @pytest.mark.parametrize(
