@@ -94,12 +94,13 @@ def check_bus(config: Config, seconds: float, acknowledge: bool) -> Iterator[Fin
 
 
 def _own_ids(config: Config) -> frozenset[int]:
-    return config.need_vehicle().can_ids | config.published_ids
+    vehicle = config.need_vehicle()
+    return vehicle.can_ids | vehicle.marks.read_ids | config.published_ids
 
 
 def _check_frames(survey: Survey, config: Config, daemon: Report | None, live: bool) -> Iterator[Finding]:
     reading = Reading(survey, config.need_vehicle())
-    yield (signals := check_signals(survey, reading))
+    yield (signals := check_signals(survey, reading, config.battery.nominal_ah))
     if signals.level is not Level.FAIL:
         yield from check_pack(reading.samples, config)
     yield check_ids(survey, config, daemon, live)

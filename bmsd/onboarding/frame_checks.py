@@ -14,7 +14,7 @@ from bmsd.onboarding.survey import Reading, Survey, ids_text, values_text
 FEW_DROPPED_FRACTION, MANY_DROPPED_FRACTION = 0.02, 0.5
 
 
-def check_signals(survey: Survey, reading: Reading) -> Finding:
+def check_signals(survey: Survey, reading: Reading, nominal_ah: float) -> Finding:
     name, faults = reading.profile.name, reading.counts.faults()
     if reading.valid and reading.dropped_fraction < MANY_DROPPED_FRACTION:
         text = values_text(reading.current_a, reading.voltage_v, reading.temperature_c)
@@ -24,6 +24,8 @@ def check_signals(survey: Survey, reading: Reading) -> Finding:
         if reading.verdict is Verdict.RULED_OUT:
             remedy = "`bmsd init` tells which it is."
             return Finding("Signals", Level.WARN, f"{text}, but other frames show that the pack is no {name}. {remedy}")
+        if reading.verdict is Verdict.OTHER_SIZE and nominal_ah == reading.profile.battery.raw.get("nominal_ah"):
+            return Finding("Signals", Level.WARN, f"{text}, but {_other_size(survey, reading, nominal_ah)}")
         if reading.dropped_fraction > FEW_DROPPED_FRACTION:
             return Finding("Signals", Level.WARN, f"{text}, but {faults}. Check the wiring, and `vehicle`.")
         quantities = {QUANTITIES[source.quantity] for message in reading.profile.messages for source in message.sources}
@@ -40,6 +42,13 @@ def check_signals(survey: Survey, reading: Reading) -> Finding:
     if others := [other.profile.name for other in recognise(survey) if other.profile.name != name]:
         remedy = f"The frames fit {' or '.join(others)}: set `vehicle` to that."
     return Finding("Signals", Level.FAIL, f"{cause} {remedy}")
+
+
+def _other_size(survey: Survey, reading: Reading, nominal_ah: float) -> str:
+    shown = [x.profile for x in recognise(survey) if x.verdict is Verdict.SHOWN]
+    names = [profile.name for profile in shown if profile.needed_ids == reading.profile.needed_ids]
+    remedy = f"Set `vehicle` to {names[0]}, and correct any `battery` keys." if names else "Set battery.nominal_ah."
+    return f"other frames show that the pack is not the {nominal_ah:g} Ah one of {reading.profile.name}. {remedy}"
 
 
 def check_ids(survey: Survey, config: Config, daemon: Report | None, live: bool) -> Finding:

@@ -57,6 +57,26 @@ def test_each_fault_is_named_alone_with_its_remedy(doctor, frames, candump, tmp_
     assert text in found[topic]
 
 
+@pytest.mark.parametrize(
+    ("config", "gids", "words"),
+    [
+        ("vehicle: leaf_aze0", 500, "not the 66 Ah one of leaf_aze0. Set `vehicle` to leaf_40"),
+        ("vehicle: leaf_aze0\nbattery: {nominal_ah: 66}", 356, "Set `vehicle` to leaf_30"),
+        ("vehicle: leaf_aze0", 950, "Set battery.nominal_ah"),
+        ("vehicle: leaf_30", 500, "the pack is no leaf_30"),
+        ("vehicle: leaf_aze0\nbattery: {nominal_ah: 115}", 500, ""),
+        ("vehicle: leaf_aze0", 281, ""),
+    ],
+)
+def test_a_leaf_pack_of_another_size_is_named(doctor, frames, candump, config, gids, words):
+    others = [(0x5BC, f"{gids << 6:04X}0064C0100000"), (0x5C0, "8000760000000000")]
+    pack = [frame for frame in frames("leaf_ze0", 3) if frame[1] == 0x1DB]
+    candump(sorted(pack + [(n / 2, can_id, bytes.fromhex(data)) for n in range(6) for can_id, data in others]))
+    signals = doctor(config)[1]["Signals"]
+    assert signals.startswith("warn" if words else "ok")
+    assert words in signals
+
+
 def test_its_own_frames_in_a_log_are_no_clash(doctor, frames, candump):
     candump([*frames("leaf_ze0"), *((1, *frame) for frame in encode(Estimate(), 0x6D0, 0))])
     status, found = doctor()

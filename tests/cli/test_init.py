@@ -62,6 +62,8 @@ def gauge(gids, full=True):
         ([gauge(200, full=False), "59E#00", "5C0#8000760000000000"], "leaf_aze0"),
         ([gauge(200, full=False)], "leaf_ze0"),
         (["5C0#8000760000000000"], "leaf_aze0"),
+        ([gauge(281), "59E#00", "5C0#8000760000000000"], "leaf_aze0"),
+        ([gauge(950), "59E#00", "5C0#8000760000000000"], "leaf_aze0"),
         ([gauge(356), gauge(100, full=False), "5C0#8000760000000000"], "leaf_30"),
         ([gauge(500), gauge(100, full=False), "59E#00"], "leaf_40"),
         ([gauge(500), "1C2#50", "5C0#0276F00000000000"], "leaf_40"),

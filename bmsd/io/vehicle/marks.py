@@ -12,6 +12,8 @@ from bmsd.io.vehicle.layout import Source, all_hold
 class Verdict(Enum):
     RULED_OUT = "ruled out"
     OPEN = "open"
+    OTHER_SIZE = "other size"
+    """It may read the frames rightly, but its default battery is not this pack."""
     SHOWN = "shown"
 
 
@@ -25,10 +27,12 @@ class Marks:
     """Any of them shows the pack."""
     never_ids: frozenset[int]
     """Any of them rules it out."""
+    size_only: bool = False
+    """The signal only tells, when out of range, that the pack is of another size."""
 
     @property
     def can_be_shown(self) -> bool:
-        return bool(self.ids or self.signal)
+        return bool(self.ids or (self.signal and not self.size_only))
 
     @property
     def read_ids(self) -> frozenset[int]:
@@ -36,12 +40,15 @@ class Marks:
         return frozenset(self.signal[:1] if self.signal else ())
 
     def judge(self, heard_ids: Set[int], frames: Iterable[Frame]) -> Verdict:
+        otherwise = Verdict.OPEN
         if self.signal and (values := _values(*self.signal, frames)):
-            source = self.signal[1]
-            return Verdict.SHOWN if source.low <= median_low(values) <= source.high else Verdict.RULED_OUT
+            in_range = self.signal[1].low <= median_low(values) <= self.signal[1].high
+            if not self.size_only:
+                return Verdict.SHOWN if in_range else Verdict.RULED_OUT
+            otherwise = Verdict.OPEN if in_range else Verdict.OTHER_SIZE
         if self.ids & heard_ids:
             return Verdict.SHOWN
-        return Verdict.RULED_OUT if self.never_ids & heard_ids else Verdict.OPEN
+        return Verdict.RULED_OUT if self.never_ids & heard_ids else otherwise
 
 
 def _values(wanted_id: int, source: Source, frames: Iterable[Frame]) -> list[float]:

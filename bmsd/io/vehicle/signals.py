@@ -43,8 +43,8 @@ def read_messages(profile: Section, database: dbc.Dbc) -> tuple[Message, ...]:
 
 
 def read_marks(section: Section, database: dbc.Dbc) -> Marks:
-    section.only("ids", "never_ids", *SIGNAL_KEYS)
-    marks = Marks(None, read_ids(section, "ids"), read_ids(section, "never_ids"))
+    section.only("ids", "never_ids", "size_only", *SIGNAL_KEYS)
+    marks = Marks(None, read_ids(section, "ids"), read_ids(section, "never_ids"), section.flag("size_only", False))
     if not any(key in section for key in SIGNAL_KEYS):
         return marks
     message, signal = database.find(section.text("signal"), section, "signal")
