@@ -69,7 +69,8 @@ class Reloader:
         self.refused += 1
         stays = f"the new model is refused, and {running.battery.model.name} stays"
         if kept := kept_file(running.state_dir):
-            self.problem = f"{stays}. {cause} A restart takes the refused model only once you have deleted {kept}."
+            takes = "A restart takes the config's model, series count and Ah"
+            self.problem = f"{stays}. {cause} {takes} only once you have deleted {kept}."
         else:
             self.problem = f"{stays} until bmsd stops. {cause}"
 
@@ -95,7 +96,7 @@ class Reloader:
 
 
 def _check_model(config: Config, old: Battery, state: State) -> None:
-    """A corrected series count or Ah in the config is no fault of the model, and a restart must take it."""
+    """A corrected series count or Ah in the config is no fault of the model, so it is no reason to keep a copy."""
     if config.battery.model.nominal_ah == old.model.nominal_ah:
         config = replace(config, battery=replace(config.battery, series=old.series, nominal_ah=old.nominal_ah))
     check_same_pack(config, old)

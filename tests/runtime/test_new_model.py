@@ -169,6 +169,15 @@ def test_a_corrected_series_count_is_taken_by_the_next_start(configure):
     assert starting_config(path).battery.series == 90
 
 
+def test_a_series_count_corrected_beside_a_refused_model_waits_for_the_deletion_that_is_named(configure):
+    daemon = started(configure("nmc"))
+    path, kept = configure("nowhere", series=90), daemon.config.state_dir / "kept-model.json"
+    assert f"series count and Ah only once you have deleted {kept}" in reload(daemon)
+    assert starting_config(configure("nmc", series=90)).battery.series == 96
+    kept.unlink()
+    assert starting_config(path).battery.series == 90
+
+
 @pytest.mark.parametrize("change", ["none", "deleted", "damaged", "another vehicle"])
 def test_when_the_kept_model_gives_way_to_the_configs(configure, tmp_path, caplog, change):
     old = load_config(configure("tongji_nca", soh_prior_pct=[60, 90], empty_v=3.0))
