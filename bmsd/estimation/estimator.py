@@ -31,7 +31,7 @@ from bmsd.estimation.soc.filter import PackFilter
 from bmsd.estimation.soc.reading import SocReader
 from bmsd.estimation.soc.summary import NO_IDEA_SIGMA
 from bmsd.estimation.stored import Stored, from_data, keys, to_data
-from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, Sample, Status
+from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, PackReport, Sample, Status
 
 SAMPLED_S, SAMPLING_GAIN = 1.5, 0.7  # above this period, this much of the current's unsteadiness is missed
 CELLS_PAIR_S = 1.5  # how old a pack voltage may be, to be compared with a cell's
@@ -180,7 +180,7 @@ class Estimator(Stored):
         """The filter may have been right, so what the networks move is in doubt too."""
         return min(hypot(self.filter.soc_sigma * self.corrector.soc.sigma, self._depth_shift), NO_IDEA_SIGMA)
 
-    def step(self, sample: Sample, cells: Cells | None = None) -> Estimate:
+    def step(self, sample: Sample, cells: Cells | None = None, report: PackReport | None = None) -> Estimate:
         time_s, current_a, voltage_v, temperature_c = sample
         if not isfinite(time_s):
             return self._estimate(nan, 0.0, 0.0)
@@ -428,7 +428,7 @@ class Estimator(Stored):
         sigma_pct = offset_a = nan
         if self._started:
             sigma_pct, offset_a = 100.0 * self.soc_sigma, self.filter.summary.offset_rate * nominal_ah
-        soh, measured = self.capacity.soh, (float(self.capacity.measured),)
+        soh, measured = self.capacity.soh, (float(self.capacity.measured), nan, nan, nan, nan)
         health = (nominal_ah * soh, nominal_ah * soh * self.capacity.sigma, 100.0 * soh, self._r0_ohm)
         late = (offset_a, self._r0_ratio, forecast.days, forecast.fast)
         self._slow_fields = (

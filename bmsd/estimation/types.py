@@ -4,6 +4,10 @@ from enum import StrEnum
 from math import nan
 from typing import NamedTuple
 
+from bmsd.estimation.numeric import Floats
+
+MOST_CELLS = 256
+
 
 class Sample(NamedTuple):
     """The pack over the interval that ends at `time_s`."""
@@ -22,6 +26,17 @@ class Cells(NamedTuple):
 
     cell_min_v: float = nan
     cell_max_v: float = nan
+
+
+class PackReport(NamedTuple):
+    """What the pack itself has said since the last Sample."""
+
+    cell_v: Floats | None = None
+    """By cell from 0, up to MOST_CELLS. NaN where a cell was not read this time, so it may be part of a sweep."""
+    temperatures_c: Floats | None = None
+    """By sensor, likewise."""
+    soc_pct: float = nan
+    soh_pct: float = nan
 
 
 class Status(StrEnum):
@@ -72,6 +87,10 @@ class Estimate(NamedTuple):
     charged_wh: float = nan
     discharged_wh: float = nan
     soh_measured: float = nan
+    pack_soc_pct: float = nan
+    pack_soh_pct: float = nan
+    weakest_cell: float = nan
+    weakest_cell_flags: float = nan
 
 
 ADVICE_FIELDS = Estimate._fields[Estimate._fields.index("energy_wh") : Estimate._fields.index("cycles")]
