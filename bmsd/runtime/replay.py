@@ -12,7 +12,7 @@ from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.inputs.misfit import deep_discharge
 from bmsd.estimation.inputs.plausibility import NOT_REVERSED, WRONG_SIGN
-from bmsd.estimation.types import Cells, Estimate, Sample
+from bmsd.estimation.types import Cells, Estimate, PackReport, Sample
 from bmsd.io.can.ids import id_text
 from bmsd.io.config.settings import Config
 from bmsd.io.logs import CanLog, TableLog, open_log
@@ -58,10 +58,10 @@ def _replay_table(
 ) -> Iterator[Estimate]:
     estimator, series_check = carried.estimator or Estimator(config.battery), SeriesCheck(config.battery, config.path)
     step, estimate = _observed(estimator, observer, copy(log)) if observer else estimator.step, Estimate()
-    for sample, cells in log.rows_with_cells() if log.has_cells else zip(log.samples(), repeat(None)):
+    for sample, cells, report in log.rows():
         if not series_check.passed:
             series_check.add(sample)
-        yield (estimate := step(sample, cells))
+        yield (estimate := step(sample, cells, report))
     series_check.finish()
     if isnan(estimate.soc_pct):
         raise InputError(
@@ -73,7 +73,9 @@ def _replay_table(
     carried.keep(config, estimator)
 
 
-def _observed(estimator: Estimator, observer: Observer, log: TableLog) -> Callable[[Sample, Cells | None], Estimate]:
+def _observed(
+    estimator: Estimator, observer: Observer, log: TableLog
+) -> Callable[[Sample, Cells | None, PackReport | None], Estimate]:
     """The reference has a pass of its own, so that an unreadable `soc_true` costs the estimator no row."""
 
     def references() -> Iterator[tuple[float, float]]:
@@ -84,11 +86,11 @@ def _observed(estimator: Estimator, observer: Observer, log: TableLog) -> Callab
     ahead = references()
     time_s, soc_true = next(ahead)
 
-    def step(sample: Sample, cells: Cells | None) -> Estimate:
+    def step(sample: Sample, cells: Cells | None, report: PackReport | None) -> Estimate:
         nonlocal time_s, soc_true
         while time_s < sample.time_s:
             time_s, soc_true = next(ahead)
-        estimate, matched = estimator.step(sample, cells), time_s == sample.time_s
+        estimate, matched = estimator.step(sample, cells, report), time_s == sample.time_s
         observer(estimator, estimate, soc_true if matched else nan)
         if matched:
             time_s, soc_true = next(ahead)

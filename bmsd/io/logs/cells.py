@@ -104,6 +104,22 @@ def plain_numbers(shape: Shape, block: str) -> Floats | None:
     return rows.T if rows.shape[1] == len(shape.names) and np.isfinite(rows).all() else None
 
 
+def numbers_with_holes(shape: Shape, block: str) -> Floats | None:
+    """As `plain_numbers`, with NaN for an empty cell. That pays where there are very many columns."""
+    mark = shape.delimiter
+    if mark == SPACES:
+        return None
+    for _ in range(2):  # neighbours share a delimiter
+        block = block.replace(2 * mark, f"{mark}nan{mark}")
+    try:
+        rows = np.loadtxt(
+            block.replace(f"{mark}\n", f"{mark}nan\n").split("\n"), delimiter=mark, comments=None, ndmin=2
+        )
+    except ValueError:
+        return None
+    return rows.T if rows.shape[1] == len(shape.names) and not np.isinf(rows).any() else None
+
+
 def _blocks(source: Source) -> Iterator[str]:
     """With one line to a row, even where a quoted cell has line breaks."""
     for block in source.blocks():

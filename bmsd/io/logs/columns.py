@@ -11,9 +11,9 @@ from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Cells
 from bmsd.io.config.log import LogSettings
 from bmsd.io.files.units import UNITS, Unit, find_unit, folded
-from bmsd.io.logs.cells import Batch, columns_of, data_blocks, plain_numbers
+from bmsd.io.logs.cells import Batch, columns_of, data_blocks, numbers_with_holes, plain_numbers
 from bmsd.io.logs.header import Header, choose_columns
-from bmsd.io.logs.names import stated_unit
+from bmsd.io.logs.names import PACK_CLAIMS, cell_name, cell_number, stated_unit
 from bmsd.io.logs.notation import date_order, decimal_marks
 from bmsd.io.logs.numbers import POINT, number, numbers, split_unit
 from bmsd.io.logs.sheets import Sheets
@@ -21,6 +21,7 @@ from bmsd.io.logs.source import Source
 from bmsd.io.logs.stamps import CLOCK, Stamps, is_stamp
 
 SURVEYED_ROWS = 200
+MOST_NAMED = 3
 
 
 class Columns:
@@ -28,6 +29,9 @@ class Columns:
         self._source, self._header, self._settings = source, header, settings
         self.places, self.assumed = choose_columns(source.path, header, settings)
         self.names = {quantity: header.names[place] for quantity, place in self.places.items()}
+        highest = max(cell_number(quantity) or 0 for quantity in self.places)
+        self.cell_voltages = tuple(map(cell_name, range(1, highest + 1)))
+        """The quantities of all cells up to the highest that has a column."""
         self._date_place: int | None = None
         self._date_order = self._survey_time()
         """Empty if time is a number."""
@@ -45,7 +49,7 @@ class Columns:
             header.shape.delimiter == "," or isinstance(source, Sheets),
             settings,
         )
-        spare = ("temperature", *Cells._fields)
+        spare = ("temperature", *Cells._fields, *PACK_CLAIMS, *self.cell_voltages)
         self._spare = [x for x in spare if x in self.names and self.names[x].lower() != "temperature_c"]
         """Those in which an unreadable cell does not cost the row."""
         self._marks = dict(zip(numeric, marks, strict=True))
@@ -56,16 +60,19 @@ class Columns:
         stamps, unreadable = Stamps(self._date_order), Counter[str]()
         shape, places = self._header.shape, [self.places[quantity] for quantity in present]
         may_be_plain = not self._header.long_form and all(self._marks.get(quantity) == POINT for quantity in present)
+        read_plain = numbers_with_holes if self.cell_voltages else plain_numbers
+        rows = [quantities.index(quantity) for quantity in present]
+        spare = {quantities.index(x): self.names[x] for x in self._spare if x in present}
         for block in data_blocks(source, shape):
-            if may_be_plain and (plain := plain_numbers(shape, block)) is not None:
+            if may_be_plain and (plain := read_plain(shape, block)) is not None:
                 batch, columns = None, list(plain[places])
             else:
                 batch = self._cells(source, block, present)
                 marks = map(self._marks.get, present)
                 columns = [numbers(x, mark) if mark else stamps.read(x) for x, mark in zip(batch, marks, strict=True)]
             values = np.full((len(quantities), len(columns[0])), np.nan)
-            for quantity, column in zip(present, columns, strict=True):
-                values[quantities.index(quantity)] = self._converted(quantity, column, self._units.get(quantity))
+            for row, quantity, column in zip(rows, present, columns, strict=True):
+                values[row] = self._converted(quantity, column, self._units.get(quantity))
             for quantity, cells in zip(present, batch or (), strict=False):
                 if quantity in UNITS and quantity in self._marks:
                     self._read_units(quantity, cells, values[quantities.index(quantity)])
@@ -74,9 +81,9 @@ class Columns:
                     f"{source.path}: the date {stamps.year_leapt} may have the year first. "
                     f"Set {self._settings.setting('date_order', 'ymd')}, or dmy or mdy."
                 )
-            for quantity in (x for x in self._spare if x in present):
-                column = values[quantities.index(quantity)]
-                unreadable[self.names[quantity]] += int(np.sum(np.isinf(column) & np.isfinite(values[0])))
+            for row in spare.keys() & np.flatnonzero(np.isinf(values).any(axis=1)).tolist():
+                column = values[row]
+                unreadable[spare[row]] += int(np.sum(np.isinf(column) & np.isfinite(values[0])))
                 column[np.isinf(column)] = np.nan
             if not (good := ~(np.isinf(values).any(axis=0) | np.isnan(values[0]))).all():
                 batch = batch or self._cells(source, block, present)
@@ -84,8 +91,12 @@ class Columns:
                 values = values[:, good]
             if values.size:
                 yield values
-        for name, count in (+unreadable).items():
-            source.warnings.append(f"{source.path}: unreadable values of {name!r:.80} taken as unknown: {count}.")
+        if unreadable := +unreadable:
+            names = ", ".join(f"{name!r:.80}" for name in list(unreadable)[:MOST_NAMED])
+            names += f" and {len(unreadable) - MOST_NAMED} more" * (len(unreadable) > MOST_NAMED)
+            source.warnings.append(
+                f"{source.path}: unreadable values of {names} taken as unknown: {unreadable.total()}."
+            )
 
     def _read_units(self, quantity: str, cells: Sequence[str], values: Floats) -> None:
         """Fills in the cells that have a unit of their own. Grafana changes it from one to the next, as in 980 mA."""

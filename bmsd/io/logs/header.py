@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bmsd.errors import InputError
+from bmsd.estimation.types import MOST_CELLS
 from bmsd.io.config.log import NO_COLUMN, LogSettings
 from bmsd.io.files.units import UNITS, Unit, find_unit
 from bmsd.io.logs.cells import DELIMITERS, MAX_TITLE_LINES, SPACES, Shape, is_ragged, split
 from bmsd.io.logs.long_form import LongForm, read_long_form
-from bmsd.io.logs.names import AMBIENT_RANK, DEVICE_RANK, EXTRAS, NEEDED, OWN_NAMES, meaning, stated_unit
+from bmsd.io.logs.names import AMBIENT_RANK, DEVICE_RANK, NEEDED, OWN_NAMES, cell_number, meaning, stated_unit
 from bmsd.io.logs.numbers import is_number, split_unit
 from bmsd.io.logs.source import Source
 
@@ -79,6 +80,14 @@ def choose_columns(path: Path, header: Header, settings: LogSettings) -> tuple[d
     if header.missing:
         raise InputError(f"{path}: {_lack(header, settings)}")
     for quantity, ((rank, place), *others) in header.candidates.items():
+        if (number := cell_number(quantity)) == 0:
+            assumed.append(f"{path}: {names[place]!r} was not read. Number the cells from 1.")
+            continue
+        if number and number > MOST_CELLS:
+            raise InputError(
+                f"{path}: has the column {names[place]!r}, but bmsd follows at most {MOST_CELLS} cells. "
+                "Give each string of cells a table of its own, or remove the cells' columns."
+            )
         if header.is_own and rank and quantity not in settings.units and not _has_unit(header, quantity, place):
             assumed.append(
                 f"{path}: {names[place]!r} names no unit of {quantity}, and was not read. "
@@ -93,7 +102,7 @@ def choose_columns(path: Path, header: Header, settings: LogSettings) -> tuple[d
             choose = f"Choose by the column's number, as in {settings.setting(quantity, str(place + 1))}."
         if rivals and (quantity != "temperature" or not rank):
             cause = f"{names[place]} twice" if same else f"both {names[place]!r} and {rivals[0]!r} for the {quantity}"
-            raise InputError(f"{path}: the header has {cause}. {'Remove one.' if quantity in EXTRAS else choose}")
+            raise InputError(f"{path}: the header has {cause}. {choose if quantity in UNITS else 'Remove one.'}")
         if rivals:
             assumed.append(f"{path}: has several temperatures, and {names[place]!r} was taken. {choose}")
         elif rank > DEVICE_RANK:

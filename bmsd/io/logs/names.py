@@ -4,11 +4,12 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from bmsd.estimation.types import Cells
+from bmsd.estimation.types import MOST_CELLS, Cells
 from bmsd.io.files.units import UNITS, Unit, find_unit, folded
 
 OWN_NAMES = {"time_s": "time", "current_a": "current", "voltage_v": "voltage", "temperature_c": "temperature"}
-EXTRAS = ("soc_true", *Cells._fields)
+PACK_CLAIMS = ("pack_soc_pct", "pack_soh_pct")
+EXTRAS = ("soc_true", *Cells._fields, *PACK_CLAIMS)
 NEEDED = ("time", "current", "voltage")
 
 _PACK, _MEASURED = "(?:hv)?(?:pack|batt?|battery|bms|terminal|total)?", "(?:measured|meas|actual|avg|mean)?"
@@ -70,12 +71,24 @@ class Meaning(NamedTuple):
     """Lower is surer."""
 
 
-@lru_cache(256)
+def cell_name(number: int) -> str:
+    return f"cell_{number}_v"
+
+
+def cell_number(name: str) -> int | None:
+    """Of the column of one cell's voltage."""
+    match = re.fullmatch("cell_([0-9]+)_v", name)
+    return int(match[1]) if match else None
+
+
+@lru_cache(4 * MOST_CELLS)
 def meaning(name: str) -> Meaning | None:
     if len(name) > LONGEST_NAME:
         return None
     if (own := re.sub(r"[\s-]+", "_", name.lstrip("#% ").lower())) in OWN_NAMES or own in EXTRAS:
         return Meaning(OWN_NAMES.get(own, own), 0)
+    if (number := cell_number(own)) is not None:
+        return Meaning(cell_name(number), 0)
     if (found := _usual_meaning(name)) or not name.startswith("sensor."):
         return found
     return _device_meaning(name.removeprefix("sensor.").split("_"))

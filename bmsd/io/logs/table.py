@@ -8,18 +8,21 @@ import numpy as np
 
 from bmsd.errors import InputError
 from bmsd.estimation.numeric import Floats
-from bmsd.estimation.types import Cells, Sample
+from bmsd.estimation.types import Cells, PackReport, Sample
 from bmsd.io.config.log import LogSettings
 from bmsd.io.logs.cells import head_lines
 from bmsd.io.logs.columns import SURVEYED_ROWS, Columns
 from bmsd.io.logs.first_rows import assume_units, time_fault
 from bmsd.io.logs.header import Header
+from bmsd.io.logs.names import PACK_CLAIMS
 from bmsd.io.logs.series import Layout, find_layout, read_rows
 from bmsd.io.logs.sign import SignCheck
 from bmsd.io.logs.source import Log, Source
 from bmsd.io.vehicle.timing import JITTER_S
 
 MEASURED = ("time", "current", "voltage", "temperature")
+
+Row = tuple[Sample, Cells | None, PackReport | None]
 
 
 class TableLog(Log):
@@ -28,7 +31,6 @@ class TableLog(Log):
         self.settings, self._first_row = settings, header.shape.first_row
         self._columns = Columns(source, header, settings)
         self._sign, self._is_own = SignCheck(), header.is_own
-        self.has_cells = any(name in self._columns.places for name in Cells._fields)
         self._layout = Layout.CHANGES if header.long_form and header.long_form.holds_changes else Layout.ROWS
         first = self._first_rows()
         if self._layout is Layout.ROWS and np.isnan(first[1:3]).any():
@@ -45,10 +47,19 @@ class TableLog(Log):
             zip(_tuples(Sample, values[:4]), values[4].tolist(), strict=True) for values in self.arrays("soc_true")
         )
 
-    def rows_with_cells(self) -> Iterator[tuple[Sample, Cells]]:
+    def rows(self) -> Iterator[Row]:
+        """All that the estimator takes. What the table has no columns for is None, and costs nothing."""
+        places, cell_voltages = self._columns.places, self._columns.cell_voltages
+        extremes = Cells._fields if any(name in places for name in Cells._fields) else ()
+        reported = PACK_CLAIMS + cell_voltages if cell_voltages or any(name in places for name in PACK_CLAIMS) else ()
         return chain.from_iterable(
-            zip(_tuples(Sample, values[:4]), _tuples(Cells, values[4:]), strict=True)
-            for values in self.arrays(*Cells._fields)
+            zip(
+                _tuples(Sample, values[:4]),
+                _tuples(Cells, values[4 : 4 + len(extremes)]) if extremes else repeat(None),
+                _reports(values[-len(reported) :]) if reported else repeat(None),
+                strict=False,
+            )
+            for values in self.arrays(*extremes, *reported)
         )
 
     def arrays(self, *extras: str) -> Iterator[Floats]:
@@ -93,6 +104,16 @@ class TableLog(Log):
             unitless = {name: row for name, row in rows if name in columns.unitless}
             assumed = [assume_units(self.path, columns.names, unitless, self.settings)] if unitless else []
         return [fault] * bool(fault) + assumed
+
+
+def _reports(values: Floats) -> Iterator[PackReport | None]:
+    """Of the pack's SOC and SOH, and then the cells' voltages."""
+    known = ~np.isnan(values)
+    flags = known.any(axis=0).tolist(), known[2:].any(axis=0).tolist()
+    for has_any, has_cells, cell_v, soc_pct, soh_pct in zip(
+        *flags, values[2:].T.copy(), *values[:2].tolist(), strict=True
+    ):
+        yield PackReport(cell_v if has_cells else None, None, soc_pct, soh_pct) if has_any else None
 
 
 def _tuples(kind: type, values: Floats) -> Iterator[Any]:

@@ -1,0 +1,56 @@
+"""Tables with a column for each cell, and with the pack's own SOC and SOH."""
+
+from math import nan
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from bmsd.errors import InputError
+from bmsd.io.logs import open_table
+
+OWN = "time_s,current_a,voltage_v"
+
+
+@pytest.mark.parametrize("marks", [",.", ";,", "\t."])
+def test_each_cell_is_read_at_its_number_and_an_empty_one_is_unknown(save, marks):
+    text = f"{OWN},cell_4_v,Cell 1 V,cell_02_v,pack_soh_pct\n0,1,11.5,3.4,3.1,3.2,\n1,1,11.5,,,3.25,\n"
+    text += "2,1,11.5,,,,\n3,1,11.5,,,,91.5\n"
+    rows = list(open_table(save(text.translate(str.maketrans(",.", marks)))).rows())
+    assert [(sample.voltage_v, extremes) for sample, extremes, _ in rows] == [(11.5, None)] * 4
+    whole, partial, empty, claim = (report for *_, report in rows)
+    assert_array_equal([whole.cell_v, partial.cell_v], [[3.1, 3.2, nan, 3.4], [nan, 3.25, nan, nan]])
+    assert (empty, claim.cell_v, claim.soh_pct) == (None, None, 91.5)
+
+
+def test_the_extremes_and_the_claims_need_no_single_cells(save):
+    text = f"{OWN},pack_soc_pct,cell_max_v,cell_min_v,pack_soh_pct\n0,1,11.5,55,3.9,3.8,90\n"
+    ((_, extremes, report),) = open_table(save(text)).rows()
+    assert (extremes.cell_min_v, extremes.cell_max_v, report) == (3.8, 3.9, (None, None, 55, 90))
+
+
+def test_unreadable_cells_cost_no_row_and_give_one_warning(save):
+    log = open_table(save(f"{OWN},{','.join(f'cell_{n}_v' for n in range(1, 257))}\n0,1,900{',ERR' * 255},3.5\n"))
+    ((_, _, report),) = log.rows()
+    assert_array_equal(report.cell_v, [nan] * 255 + [3.5])
+    (warning,) = log.damage
+    assert "and 252 more taken as unknown: 255" in warning
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        (f"{OWN},cell_257_v", "at most 256 cells"),
+        (f"{OWN},cell_{'9' * 60}_v", "at most 256 cells"),
+        (f"{OWN},cell_1_v,cell_1_v", "cell_1_v twice. Remove one"),
+        ("time_s,current_a,cell_1_v,pack_soc_pct", "lacks voltage_v.*Export it again"),
+    ],
+)
+def test_a_bad_header_is_refused(save, header, message):
+    with pytest.raises(InputError, match=message):
+        open_table(save(f"{header}\n0{',3' * header.count(',')}\n"))
+
+
+def test_cells_numbered_from_zero_are_told_of(save):
+    log = open_table(save(f"{OWN},cell_0_v,cell_1_v\n0,1,7,3.4,3.6\n"))
+    assert [report.cell_v.tolist() for *_, report in log.rows()] == [[3.6]]
+    assert "Number the cells from 1" in log.damage[0]
