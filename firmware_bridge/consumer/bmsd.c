@@ -1614,3 +1614,143 @@ bool bmsd_ageing_crc_is_in_phys_range(double value)
 {
     return ((value >= 0.0) && (value <= 255.0));
 }
+
+int bmsd_cells_unpack(
+    struct bmsd_cells_t *dst_p,
+    const uint8_t *src_p,
+    size_t size)
+{
+    if (size < 8u) {
+        return (-EINVAL);
+    }
+
+    dst_p->weakest_cell = unpack_right_shift_u16(src_p[0], 0u, 0xffu);
+    dst_p->weakest_cell |= unpack_left_shift_u16(src_p[1], 8u, 0x01u);
+    dst_p->weakest_cell_flags = unpack_right_shift_u8(src_p[1], 1u, 0xfeu);
+    dst_p->pack_soc_pct = unpack_right_shift_u16(src_p[2], 0u, 0xffu);
+    dst_p->pack_soc_pct |= unpack_left_shift_u16(src_p[3], 8u, 0x3fu);
+    dst_p->pack_soh_pct = unpack_right_shift_u16(src_p[3], 6u, 0xc0u);
+    dst_p->pack_soh_pct |= unpack_left_shift_u16(src_p[4], 2u, 0xffu);
+    dst_p->pack_soh_pct |= unpack_left_shift_u16(src_p[5], 10u, 0x01u);
+    dst_p->counter = unpack_right_shift_u8(src_p[6], 0u, 0x0fu);
+    dst_p->status = unpack_right_shift_u8(src_p[6], 4u, 0x70u);
+    dst_p->crc = unpack_right_shift_u8(src_p[7], 0u, 0xffu);
+
+    return (0);
+}
+
+int bmsd_cells_init(struct bmsd_cells_t *msg_p)
+{
+    if (msg_p == NULL) return -1;
+
+    memset(msg_p, 0, sizeof(struct bmsd_cells_t));
+
+    return 0;
+}
+
+double bmsd_cells_weakest_cell_decode(uint16_t value)
+{
+    return ((double)value);
+}
+
+bool bmsd_cells_weakest_cell_is_in_range(uint16_t value)
+{
+    return (value <= 510u);
+}
+
+bool bmsd_cells_weakest_cell_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 510.0));
+}
+
+double bmsd_cells_weakest_cell_flags_decode(uint8_t value)
+{
+    return ((double)value);
+}
+
+bool bmsd_cells_weakest_cell_flags_is_in_range(uint8_t value)
+{
+    return (value <= 126u);
+}
+
+bool bmsd_cells_weakest_cell_flags_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 126.0));
+}
+
+double bmsd_cells_pack_soc_pct_decode(uint16_t value)
+{
+    return ((double)value * 0.01);
+}
+
+bool bmsd_cells_pack_soc_pct_is_in_range(uint16_t value)
+{
+    return (value <= 16382u);
+}
+
+bool bmsd_cells_pack_soc_pct_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 163.82));
+}
+
+double bmsd_cells_pack_soh_pct_decode(uint16_t value)
+{
+    return ((double)value * 0.1);
+}
+
+bool bmsd_cells_pack_soh_pct_is_in_range(uint16_t value)
+{
+    return (value <= 2046u);
+}
+
+bool bmsd_cells_pack_soh_pct_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 204.6));
+}
+
+double bmsd_cells_counter_decode(uint8_t value)
+{
+    return ((double)value);
+}
+
+bool bmsd_cells_counter_is_in_range(uint8_t value)
+{
+    return (value <= 15u);
+}
+
+bool bmsd_cells_counter_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 15.0));
+}
+
+double bmsd_cells_status_decode(uint8_t value)
+{
+    return ((double)value);
+}
+
+bool bmsd_cells_status_is_in_range(uint8_t value)
+{
+    return (value <= 6u);
+}
+
+bool bmsd_cells_status_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 6.0));
+}
+
+double bmsd_cells_crc_decode(uint8_t value)
+{
+    return ((double)value);
+}
+
+bool bmsd_cells_crc_is_in_range(uint8_t value)
+{
+    (void)value;
+
+    return (true);
+}
+
+bool bmsd_cells_crc_is_in_phys_range(double value)
+{
+    return ((value >= 0.0) && (value <= 255.0));
+}

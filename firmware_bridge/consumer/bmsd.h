@@ -58,6 +58,7 @@ extern "C" {
 #define BMSD_POWER_10S_FRAME_ID (0x6dau)
 #define BMSD_POWER_30S_FRAME_ID (0x6dbu)
 #define BMSD_AGEING_FRAME_ID (0x6dcu)
+#define BMSD_CELLS_FRAME_ID (0x6ddu)
 
 /* Frame lengths in bytes. */
 #define BMSD_SOC_LENGTH (8u)
@@ -73,6 +74,7 @@ extern "C" {
 #define BMSD_POWER_10S_LENGTH (8u)
 #define BMSD_POWER_30S_LENGTH (8u)
 #define BMSD_AGEING_LENGTH (8u)
+#define BMSD_CELLS_LENGTH (8u)
 
 /* Extended or standard frame types. */
 #define BMSD_SOC_IS_EXTENDED (0)
@@ -88,6 +90,7 @@ extern "C" {
 #define BMSD_POWER_10S_IS_EXTENDED (0)
 #define BMSD_POWER_30S_IS_EXTENDED (0)
 #define BMSD_AGEING_IS_EXTENDED (0)
+#define BMSD_CELLS_IS_EXTENDED (0)
 
 /* Frame cycle times in milliseconds. */
 #define BMSD_SOC_CYCLE_TIME_MS (1000u)
@@ -103,6 +106,7 @@ extern "C" {
 #define BMSD_POWER_10S_CYCLE_TIME_MS (1000u)
 #define BMSD_POWER_30S_CYCLE_TIME_MS (1000u)
 #define BMSD_AGEING_CYCLE_TIME_MS (1000u)
+#define BMSD_CELLS_CYCLE_TIME_MS (1000u)
 
 /* Signal choices. */
 #define BMSD_SOC_SOC_PCT_NOT_AVAILABLE_CHOICE (16383u)
@@ -260,6 +264,21 @@ extern "C" {
 #define BMSD_AGEING_STATUS_FAULT_CHOICE (4u)
 #define BMSD_AGEING_STATUS_NOT_AVAILABLE_CHOICE (7u)
 
+#define BMSD_CELLS_WEAKEST_CELL_NOT_AVAILABLE_CHOICE (511u)
+
+#define BMSD_CELLS_WEAKEST_CELL_FLAGS_NOT_AVAILABLE_CHOICE (127u)
+
+#define BMSD_CELLS_PACK_SOC_PCT_NOT_AVAILABLE_CHOICE (16383u)
+
+#define BMSD_CELLS_PACK_SOH_PCT_NOT_AVAILABLE_CHOICE (2047u)
+
+#define BMSD_CELLS_STATUS_STARTING_CHOICE (0u)
+#define BMSD_CELLS_STATUS_OK_CHOICE (1u)
+#define BMSD_CELLS_STATUS_DEGRADED_CHOICE (2u)
+#define BMSD_CELLS_STATUS_STALE_CHOICE (3u)
+#define BMSD_CELLS_STATUS_FAULT_CHOICE (4u)
+#define BMSD_CELLS_STATUS_NOT_AVAILABLE_CHOICE (7u)
+
 /* Frame Names. */
 #define BMSD_SOC_NAME "soc"
 #define BMSD_PACK_NAME "pack"
@@ -274,6 +293,7 @@ extern "C" {
 #define BMSD_POWER_10S_NAME "power_10s"
 #define BMSD_POWER_30S_NAME "power_30s"
 #define BMSD_AGEING_NAME "ageing"
+#define BMSD_CELLS_NAME "cells"
 
 /* Signal Names. */
 #define BMSD_SOC_SOC_PCT_NAME "soc_pct"
@@ -347,6 +367,13 @@ extern "C" {
 #define BMSD_AGEING_COUNTER_NAME "counter"
 #define BMSD_AGEING_STATUS_NAME "status"
 #define BMSD_AGEING_CRC_NAME "crc"
+#define BMSD_CELLS_WEAKEST_CELL_NAME "weakest_cell"
+#define BMSD_CELLS_WEAKEST_CELL_FLAGS_NAME "weakest_cell_flags"
+#define BMSD_CELLS_PACK_SOC_PCT_NAME "pack_soc_pct"
+#define BMSD_CELLS_PACK_SOH_PCT_NAME "pack_soh_pct"
+#define BMSD_CELLS_COUNTER_NAME "counter"
+#define BMSD_CELLS_STATUS_NAME "status"
+#define BMSD_CELLS_CRC_NAME "crc"
 
 /**
  * Signals in message soc.
@@ -1049,6 +1076,76 @@ struct bmsd_ageing_t {
      * Offset: 0
      */
     uint32_t cycles;
+
+    /**
+     * Rises by one each second and wraps; equal in the frames of one estimate
+     *
+     * Range: 0..15 (0..15 )
+     * Scale: 1
+     * Offset: 0
+     */
+    uint8_t counter;
+
+    /**
+     * How far the estimate can be trusted
+     *
+     * Range: 0..6 (0..6 )
+     * Scale: 1
+     * Offset: 0
+     */
+    uint8_t status;
+
+    /**
+     * CRC-8/SAE-J1850 of bytes 0 to 6
+     *
+     * Range: 0..255 (0..255 )
+     * Scale: 1
+     * Offset: 0
+     */
+    uint8_t crc;
+};
+
+/**
+ * Signals in message cells.
+ *
+ * All signal values are as on the CAN bus.
+ */
+struct bmsd_cells_t {
+    /**
+     * Number of the cell that limits the pack, from 1
+     *
+     * Range: 0..510 (0..510 )
+     * Scale: 1
+     * Offset: 0
+     */
+    uint16_t weakest_cell;
+
+    /**
+     * Sum of 1 low charge, 2 low capacity, 4 high resistance, 8 self-discharge, 16 sensor
+     *
+     * Range: 0..126 (0..126 )
+     * Scale: 1
+     * Offset: 0
+     */
+    uint8_t weakest_cell_flags;
+
+    /**
+     * State of charge that the pack itself claims
+     *
+     * Range: 0..16382 (0..163.82 %)
+     * Scale: 0.01
+     * Offset: 0
+     */
+    uint16_t pack_soc_pct;
+
+    /**
+     * State of health that the pack itself claims
+     *
+     * Range: 0..2046 (0..204.6 %)
+     * Scale: 0.1
+     * Offset: 0
+     */
+    uint16_t pack_soh_pct;
 
     /**
      * Rises by one each second and wraps; equal in the frames of one estimate
@@ -3577,6 +3674,246 @@ bool bmsd_ageing_crc_is_in_range(uint8_t value);
  * @return true if in range, false otherwise.
  */
 bool bmsd_ageing_crc_is_in_phys_range(double value);
+
+/**
+ * Unpack message cells.
+ *
+ * @param[out] dst_p Object to unpack the message into.
+ * @param[in] src_p Message to unpack.
+ * @param[in] size Size of src_p.
+ *
+ * @return zero(0) or negative error code.
+ */
+int bmsd_cells_unpack(
+    struct bmsd_cells_t *dst_p,
+    const uint8_t *src_p,
+    size_t size);
+
+/**
+ * Init message fields to default values from cells.
+ *
+ * @param[in] msg_p Message to init.
+ *
+ * @return zero(0) on success or (-1) in case of nullptr argument.
+ */
+int bmsd_cells_init(struct bmsd_cells_t *msg_p);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_weakest_cell_decode(uint16_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_weakest_cell_is_in_range(uint16_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_weakest_cell_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_weakest_cell_flags_decode(uint8_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_weakest_cell_flags_is_in_range(uint8_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_weakest_cell_flags_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_pack_soc_pct_decode(uint16_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_pack_soc_pct_is_in_range(uint16_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_pack_soc_pct_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_pack_soh_pct_decode(uint16_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_pack_soh_pct_is_in_range(uint16_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_pack_soh_pct_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_counter_decode(uint8_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_counter_is_in_range(uint8_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_counter_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_status_decode(uint8_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_status_is_in_range(uint8_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_status_is_in_phys_range(double value);
+
+/**
+ * Decode given signal by applying scaling and offset.
+ *
+ * @param[in] value Signal to decode.
+ *
+ * @return Decoded signal.
+ */
+double bmsd_cells_crc_decode(uint8_t value);
+
+/**
+ * Check that given signal is in allowed range.
+ *
+ * @param[in] value Signal to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_crc_is_in_range(uint8_t value);
+
+/**
+ * Check that given physical value is in allowed range before encoding.
+ *
+ * Use this BEFORE calling _encode() to avoid silent integer overflow:
+ *   encode(-1.0) on a [0,100] signal wraps to 255 and passes is_in_range().
+ *   is_in_phys_range(-1.0) correctly returns false.
+ *
+ * @param[in] value Physical signal value to check.
+ *
+ * @return true if in range, false otherwise.
+ */
+bool bmsd_cells_crc_is_in_phys_range(double value);
 
 
 #ifdef __cplusplus

@@ -89,4 +89,18 @@ FRAMES: dict[str, tuple[Field, ...]] = {
         Field("ageing_fast", 16, 2, 1, 0, "", "1 if it ages much faster than the cells of the model did, else 0"),
         Field("cycles", 18, 24, 0.01, 0, "cycles", "Equivalent full cycles so far"),
     ),
+    "bmsd_cells": (
+        Field("weakest_cell", 0, 9, 1, 0, "", "Number of the cell that limits the pack, from 1"),
+        Field(
+            "weakest_cell_flags",
+            9,
+            7,
+            1,
+            0,
+            "",
+            "Sum of 1 low charge, 2 low capacity, 4 high resistance, 8 self-discharge, 16 sensor",
+        ),
+        Field("pack_soc_pct", 16, 14, 0.01, 0, "%", "State of charge that the pack itself claims"),
+        Field("pack_soh_pct", 30, 11, 0.1, 0, "%", "State of health that the pack itself claims"),
+    ),
 }

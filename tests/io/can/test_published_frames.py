@@ -83,9 +83,16 @@ def test_soh_measured_takes_only_bits_that_were_spare(measured, byte_5, decoded)
     assert decode(estimate)["soh_measured"] == decoded
 
 
+def test_the_weakest_cell_and_the_packs_claims_have_a_frame_of_their_own():
+    estimate = PACK._replace(weakest_cell=256, weakest_cell_flags=2 + 8, pack_soc_pct=55.5, pack_soh_pct=91.2)
+    frames, released = (dict(encode(x, DEFAULT_BASE_ID, 5)) for x in (estimate, PACK))
+    body = (256 | 10 << 9 | 5550 << 16 | 912 << 30 | 0x7F << 41 | 0x95 << 48).to_bytes(7, "little")
+    assert frames == released | {0x6DD: body + bytes([crc8_j1850(body)])}
+
+
 def test_every_column_but_the_lifetime_counts_is_a_signal():
     assert set(decode(PACK)) == {*Estimate._fields, "counter", "crc"} - COUNTS
-    assert len(FRAMES) <= RESERVED_IDS - 3
+    assert len(FRAMES) <= RESERVED_IDS - 2
 
 
 @pytest.mark.parametrize("estimate", [CELL, PACK, TRUCK])
@@ -125,7 +132,7 @@ def test_a_value_is_right_to_half_a_step_or_not_available_and_disturbs_no_other(
 def test_extended_ids_are_extended_in_the_dbc():
     text = published_database(0x18FF5000 | EXTENDED).as_dbc_string()
     messages = cantools.database.load_string(text, "dbc").messages
-    assert [(x.frame_id, x.is_extended_frame) for x in messages] == [(0x18FF5000 + n, True) for n in range(13)]
+    assert [(x.frame_id, x.is_extended_frame) for x in messages] == [(0x18FF5000 + n, True) for n in range(14)]
 
 
 def test_the_default_ids_are_free_on_every_known_bus(shared_data):
