@@ -95,7 +95,7 @@ def check_bus(config: Config, seconds: float, acknowledge: bool) -> Iterator[Fin
 
 def _own_ids(config: Config) -> frozenset[int]:
     vehicle = config.need_vehicle()
-    return vehicle.can_ids | vehicle.marks.read_ids | config.published_ids
+    return vehicle.signal_ids | vehicle.marks.read_ids | config.published_ids
 
 
 def _check_frames(survey: Survey, config: Config, daemon: Report | None, live: bool) -> Iterator[Finding]:

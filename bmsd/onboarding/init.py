@@ -122,5 +122,5 @@ def checked(given: dict[str, Any], vehicle: Profile | None, out: Path) -> tuple[
 
 
 def _ids(vehicle: Profile | None) -> frozenset[int]:
-    own = vehicle.can_ids | vehicle.marks.read_ids if vehicle else shipped_ids()
+    own = vehicle.signal_ids | vehicle.marks.read_ids if vehicle else shipped_ids()
     return own | block_at(DEFAULT_BASE_ID)

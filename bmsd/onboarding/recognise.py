@@ -26,7 +26,7 @@ def shipped_profiles() -> tuple[Profile, ...]:
 
 
 def shipped_ids() -> frozenset[int]:
-    return frozenset().union(*(profile.can_ids | profile.marks.read_ids for profile in shipped_profiles()))
+    return frozenset().union(*(profile.signal_ids | profile.marks.read_ids for profile in shipped_profiles()))
 
 
 def shipped_readings(survey: Survey) -> list[Reading]:

@@ -42,7 +42,7 @@ class Reading:
     """The survey's frames, decoded as the daemon would."""
 
     def __init__(self, survey: Survey, profile: Profile) -> None:
-        sampler, can_ids = Sampler(profile), profile.can_ids
+        sampler, can_ids = Sampler(profile), profile.signal_ids
         frames = [frame for frame in survey.frames if frame[1] in can_ids]
         self.profile, self.frames = profile, len(frames)
         self.samples = [sample for frame in frames for sample in sampler.feed(*frame)] + list(sampler.flush())

@@ -24,7 +24,7 @@ def search_timing(config: Config, seconds: float) -> str:
     del timings[crystal_hz / bitrate]
     for pairs in timings.values():
         with suppress(InputError):  # a rate that this crystal cannot make
-            survey = listen(config.bus | pairs[0], "bus", vehicle.can_ids, min(seconds, TRY_S), False, None)
+            survey = listen(config.bus | pairs[0], "bus", vehicle.signal_ids, min(seconds, TRY_S), False, None)
             if (reading := Reading(survey, vehicle)).valid and reading.dropped_fraction < 0.5:
                 pairs.sort(key=lambda pair: pair["bitrate"] != bitrate)
                 choices = (f"crystal_hz: {pair['crystal_hz']} and bitrate: {pair['bitrate']}" for pair in pairs)

@@ -13,3 +13,4 @@ marks:
   min: 320
   max: 429
 battery: {model: lmo, series: 96, nominal_ah: 79}
+cells_from: leaf_aze0

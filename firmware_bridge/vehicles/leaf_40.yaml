@@ -13,3 +13,4 @@ marks:
   min: 430
   max: 624
 battery: {model: nmc, series: 96, nominal_ah: 115}
+cells_from: leaf_aze0

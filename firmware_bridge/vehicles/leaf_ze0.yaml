@@ -8,3 +8,4 @@ checks:
   Pack: {counter: Counter, crc: {signal: Crc, polynomial: 0x85}}
 marks: {never_ids: [0x1C2, 0x1ED, 0x59E, 0x5EB]}  # only later packs send these
 battery: {model: lmo, series: 96, nominal_ah: 66}
+cells_from: leaf_aze0

@@ -17,3 +17,4 @@ marks:
   min: 625
   max: 900
 battery: {model: nmc, series: 96, nominal_ah: 176}
+cells_from: leaf_aze0

@@ -14,3 +14,4 @@ checks:
       advice: "the current's encoding differs with the firmware, and this pack's has no offset: use the profile tesla_3"
 other_ids: 0x6D4
 battery: {model: nca, series: 96, nominal_ah: 222}  # approximate, for Long Range. LFP: 106 in series, about 162 Ah.
+cells_from: tesla_3

@@ -16,3 +16,17 @@ marks:
   ids: 0x6F2
   never_ids: 0x100  # a CHAdeMO bus, whose 0x102 reads like a pack at rest at 394 V
 battery: {model: nca, series: 96, nominal_ah: 230}  # approximate, for the 85 kWh pack
+broadcasts:
+  - id: 0x6F2
+    cells: {byte: 1, bits: 14, little_endian: true, count: 4, scale: 0.000305, not_available: 0x3FFF, page: {byte: 0, to: 23}}
+    temperatures:
+      byte: 1
+      bits: 14
+      little_endian: true
+      signed: true
+      count: 4
+      scale: 0.0122
+      not_available: [0, 0x3FFF]
+      page: {byte: 0, from: 24, to: 31}
+  - id: 0x302
+    soc: {byte: 0, bits: 10, little_endian: true, scale: 0.1}  # of the lowest cell, not the displayed one

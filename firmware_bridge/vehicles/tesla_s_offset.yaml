@@ -16,3 +16,4 @@ marks:
   ids: 0x6F2
   never_ids: 0x100  # a CHAdeMO bus, whose 0x102 reads like a pack at rest at 394 V
 battery: {model: nca, series: 96, nominal_ah: 230}  # approximate, for the 85 kWh pack
+cells_from: tesla_s

@@ -10,7 +10,7 @@ from bmsd.io.vehicle.profile import Profile
 class Encoder:
     def __init__(self, profile: Profile) -> None:
         self._messages = profile.messages
-        self._sent = dict.fromkeys(profile.can_ids, 0)
+        self._sent = dict.fromkeys(profile.signal_ids, 0)
 
     def frames(
         self, current_a: float, voltage_v: float, temperature_c: float, cell_min_v: float = nan, cell_max_v: float = nan

@@ -1,15 +1,17 @@
 """Turns frames into Samples. Time is passed in, so the daemon and replay run the same code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import nan
 
 from bmsd.estimation.stored import Stored, keys
-from bmsd.estimation.types import Cells, Sample
+from bmsd.estimation.types import Cells, PackReport, Sample
 from bmsd.io.vehicle.decoder import Counts, Decoder
 from bmsd.io.vehicle.profile import Profile
+from bmsd.io.vehicle.reports import Reports
 from bmsd.io.vehicle.timing import SHORTEST_GAP_S, Clock, Pace
 
 INTERVAL_S = 0.095  # just under 0.1, so that jitter does not make a 100 ms signal wait for its next frame
+Decode = Callable[[bytes], tuple[float, ...] | None]
 
 
 class _Mean(Stored):
@@ -55,18 +57,24 @@ class Sampler(Stored):
         held_a="_held_a",
         held_count="_held_count",
         charge_as="_charge_as",
+        reports="_reports",
     )
 
     def __init__(self, profile: Profile) -> None:
         self.counts = Counts()
         self.last_current_s = nan
         """Like every time here, on the sampler's own timeline, and NaN until the first."""
-        self._decoders = {message.can_id: Decoder(message, self.counts).decode for message in profile.messages}
+        self._reports = Reports(profile, self._add_extremes)
+        self._decoders: dict[int, Decode] = {x.can_id: Decoder(x, self.counts).decode for x in profile.messages}
+        for can_id in profile.signal_ids & profile.report_ids:
+            self._decoders[can_id] = self._with_reports(can_id, self._decoders[can_id])
         self._clock, self._pace = Clock(), Pace()
         self._voltage, self._temperature = _Mean(), _Mean()
         self._cell_min, self._cell_max = _Mean(), _Mean()
         self.cells: Cells | None = None
         """What goes with the Samples that were last returned."""
+        self.report: PackReport | None = None
+        """What goes with the last of them."""
         self._start_s = self._held_a = nan
         self._held_count = 0
         self._charge_as = 0.0
@@ -91,6 +99,7 @@ class Sampler(Stored):
     def feed(self, time_s: float, can_id: int, data: bytes) -> Sequence[Sample]:
         decode = self._decoders.get(can_id)
         if decode is None:
+            self._reports.feed(time_s, can_id, data)
             return ()
         time_s = self._clock.advance(time_s)
         readings = decode(data if type(data) is bytes else bytes(data))  # python-can hands over a bytearray
@@ -126,17 +135,41 @@ class Sampler(Stored):
         stood_still = self._held_count > 1 and self._voltage.count
         return (self._close(self.last_current_s),) if self.last_current_s > self._start_s or stood_still else ()
 
+    def take_report(self) -> PackReport | None:
+        """What has come since the last Sample."""
+        return self._reports.take() if self._reports.waiting else None
+
+    def _with_reports(self, can_id: int, decode: Decode) -> Decode:
+        """For an id that carries both. Other ids pay nothing for it."""
+        feed, counts = self._reports.feed_broadcast, self.counts
+
+        def decode_both(data: bytes) -> tuple[float, ...] | None:
+            damaged = counts.crc + counts.repeated
+            readings = decode(data)
+            if counts.crc + counts.repeated == damaged:
+                feed(can_id, data)
+            return readings
+
+        return decode_both
+
+    def _add_extremes(self, cell_min_v: float, cell_max_v: float) -> None:
+        for mean, value in ((self._cell_min, cell_min_v), (self._cell_max, cell_max_v)):
+            if value == value:
+                mean.add(self.time_s, value)
+
     def _close(self, end_s: float) -> Sample:
         current_a = self._charge_as / (end_s - self._start_s) if end_s > self._start_s else self._held_a
         self._start_s, self._charge_as = end_s, 0.0
         low, high = self._cell_min, self._cell_max
         self.cells = Cells(low.take(end_s), high.take(end_s)) if low.count or high.count else None
+        self.report = self.take_report()
         return Sample(end_s, current_a, self._voltage.take(end_s), self._temperature.take(end_s))
 
     def _restart(self, time_s: float, current_a: float, voltage_v: float, temperature_c: float) -> Sequence[Sample]:
         """At the first current reading, and the first after a gap."""
+        report = self.take_report()  # first, since it may be from long after the current before the gap
         before = self.flush()
-        self._start_s, self.cells = time_s, None
+        self._start_s, self.cells, self.report = time_s, None, report
         for mean in (self._voltage, self._temperature, self._cell_min, self._cell_max):
             mean.take(time_s)
         voltage_v, temperature_c = (

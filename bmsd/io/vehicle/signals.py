@@ -52,8 +52,12 @@ def read_marks(section: Section, database: dbc.Dbc) -> Marks:
 
 
 def read_ids(section: Section, key: str) -> frozenset[int]:
-    numbers = (one.integer(key, low=0, high=HIGHEST_EXTENDED_ID) for one in section.each(key))
-    return frozenset(number | EXTENDED if number > HIGHEST_STANDARD_ID else number for number in numbers)
+    return frozenset(read_id(one, key) for one in section.each(key))
+
+
+def read_id(section: Section, key: str) -> int:
+    number = section.integer(key, low=0, high=HIGHEST_EXTENDED_ID)
+    return number | EXTENDED if number > HIGHEST_STANDARD_ID else number
 
 
 def _source(quantity: str | None, section: Section, message: parsed.Message, signal: parsed.Signal) -> Source:
@@ -77,7 +81,7 @@ def _source(quantity: str | None, section: Section, message: parsed.Message, sig
         offset=signal.offset * scale + section.number("offset", 0.0),
         low=low,
         high=high,
-        not_available=_raws(section, "not_available", field),
+        not_available=read_raws(section, "not_available", field),
         page=dbc.page(message, signal),
         valid_when=_conditions(section.section("valid_when"), message),
         not_available_when=_conditions(section.section("not_available_when"), message),
@@ -89,10 +93,10 @@ def _conditions(when: Section, message: parsed.Message) -> tuple[Condition, ...]
     for name in flags:
         if not when.each(name):
             raise when.error(name, "has no value. Give a raw value, or a list of them.")
-    return tuple(Condition(flag, _raws(when, name, flag)) for name, flag in flags.items())
+    return tuple(Condition(flag, read_raws(when, name, flag)) for name, flag in flags.items())
 
 
-def _raws(section: Section, key: str, field: Field) -> frozenset[int]:
+def read_raws(section: Section, key: str, field: Field) -> frozenset[int]:
     return frozenset(one.integer(key, low=0, high=(1 << field.bits) - 1) for one in section.each(key))
 
 

@@ -26,7 +26,7 @@ def test_a_recording(shared_data, name, vehicle):
     known = json.loads((shared_data / "can/expected.json").read_text())["logs"][name]
     profile, log, counts = load_profile(vehicle, shared_data), open_log(shared_data / "can/logs" / name), Counts()
     decoders = {message.can_id: Decoder(message, counts) for message in profile.messages}
-    readings = filter(None, (decoders[can_id].decode(data) for _, can_id, data in log.frames(profile.can_ids)))
+    readings = filter(None, (decoders[can_id].decode(data) for _, can_id, data in log.frames(profile.signal_ids)))
     columns = ([x for x in xs if not isnan(x)] for xs in zip(*readings, strict=True))
     currents_a, voltages_v, temperatures_c, *_ = columns
     for key, values in (("current_a", currents_a), ("voltage_v", voltages_v)):

@@ -76,6 +76,8 @@ READINGS = {
         "356#561383FFCEFF": (-12.5, 49.5, -5),
         "356#561300800080": (None, 49.5, None),
         "356#008000800080": None,
+        "373#E40CF80C25012701": (None, None, None),
+        "373#0000FFFF00000000": None,
     },
 }
 READINGS |= dict.fromkeys(("leaf_30", "leaf_40"), READINGS["leaf_aze0"])
@@ -90,7 +92,7 @@ def test_all_are_shipped():
 def test_decodes_literal_frames(receiver, vehicle):
     receive = receiver(vehicle)
     assert {frame: receive(frame) for frame in READINGS[vehicle]} == READINGS[vehicle]
-    assert {int(frame[:3], 16) for frame in READINGS[vehicle]} == receive.profile.can_ids
+    assert {int(frame[:3], 16) for frame in READINGS[vehicle]} == receive.profile.signal_ids
     assert (receive.counts.short, receive.counts.crc, receive.counts.repeated) == (0, 0, 0)
 
 
