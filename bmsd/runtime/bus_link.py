@@ -19,6 +19,7 @@ from bmsd.io.can.bus import bus_name, open_bus, receiver, to_id, to_message
 from bmsd.io.can.ids import Frame, Outgoing
 from bmsd.io.config.settings import Config
 from bmsd.runtime.bus_health import BusHealth
+from bmsd.runtime.poller import permitted_frames
 
 INBOX_FRAMES = 4096
 OUTBOX_ESTIMATES = 4
@@ -83,6 +84,13 @@ class BusLink:
             self._outbox.put_nowait(frames)
         except Full:  # a newer estimate follows in a second
             self.health.send_failed("the adapter takes no more")
+
+    def ask(self, data: bytes) -> None:
+        """Sends a frame to the pack's diagnostic id, which also takes commands. So each is checked once more here."""
+        config, isotp = self._config, self._config.need_vehicle().isotp
+        if not (config.poll and config.publish and isotp and data in permitted_frames(isotp)):
+            raise RuntimeError(f"the frame {data.hex(' ')} is not one that bmsd may send to the pack")
+        self.send([(isotp.request_id, data)])
 
     def _serve(self) -> None:
         while not self._closing.is_set():

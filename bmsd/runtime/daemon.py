@@ -26,6 +26,7 @@ from bmsd.runtime.bus_link import BusLink, Opener
 from bmsd.runtime.cadence import PERIOD_S
 from bmsd.runtime.off_time import OffTime, synchronised_time
 from bmsd.runtime.pipeline import Pipeline
+from bmsd.runtime.poller import Poller
 from bmsd.runtime.problem_log import ProblemLog
 from bmsd.runtime.publisher import Publisher
 from bmsd.runtime.reloader import Reloader
@@ -35,6 +36,8 @@ LOG_EVERY_S = 60.0
 BUSY_TURN_S = 0.005
 FEW_FRAMES, CALM_POLLS = 100, 3
 """After so small a batch the loop sleeps for several polls: waking costs more than the frames do."""
+REPLY_TURN_S = 0.02
+"""While a pack answers a request: some wait only 75 ms for their flow control."""
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +61,8 @@ class Daemon:
         self._off_time = OffTime(self._clock.wall)
         self.pipeline = Pipeline(config, self.keeper.restore(config.battery, self._off_time) if self.keeper else None)
         self.publisher = Publisher(config)
+        vehicle = config.need_vehicle()
+        self.poller = Poller(vehicle.isotp, config.battery.nominal_ah) if config.poll and vehicle.isotp else None
         self.reloader = Reloader()
         self.tap: TapServer | None = None
         self.last_problems: dict[str, str] = {}
@@ -66,6 +71,7 @@ class Daemon:
         """Of the latest turn, since the first frame."""
         self._threads = self.link.threads + ([self.keeper.thread] if self.keeper else [])
         self._published_ids = config.published_ids
+        self._signal_ids = vehicle.signal_ids
         self._began_s = time.monotonic()
         self._start_s: float | None = None
         self._connections, self._put_off = 0, False
@@ -108,6 +114,7 @@ class Daemon:
         if self.link.hung:
             problems["link"] = f"the driver of {bus_name(self.config)} does not answer. Check the adapter."
         problems["id_clash"] = self.publisher.problem
+        problems["poll"] = self.poller.problem if self.poller else ""
         problems["estimator"] = self.pipeline.estimator.problem
         if self.time_s - self.pipeline.sampler.time_s < PERIOD_S and self.estimate().status is Status.STALE:
             advice = self.pipeline.sampler.counts.advice
@@ -145,12 +152,18 @@ class Daemon:
                 self.publisher.clash(can_id)
                 continue
             if self._start_s is None:
+                if can_id not in self._signal_ids:  # a tester's traffic does not start the clock
+                    continue
                 self._start_s = time_s
             self.time_s = time_s - self._start_s
+            if self.poller and can_id in self.poller.can_ids:
+                self.poller.hear(self.time_s, can_id, data)
             self._publish(self.pipeline.feed(self.time_s, can_id, data))
         if self._start_s is not None:
             self._publish(self.pipeline.wait(now_s - self._start_s))
             self.time_s = max(self.time_s, now_s - self._start_s)
+            if self.poller:
+                self._poll(self.poller)
             if self.keeper:
                 pipeline = self.pipeline
                 if off_s := self._off_time.follow(self.time_s, pipeline.samples, pipeline.sampler.time_s):
@@ -164,7 +177,13 @@ class Daemon:
         self.last_problems = self.problems()
         self._problem_log.update(self.uptime_s, self.last_problems)
         report_in_s = self.pipeline.cadence.due_s + (self._start_s or 0.0) - self._clock.now()
-        return min(report_in_s, self._clock.poll_s * (CALM_POLLS if 0 < len(frames) < FEW_FRAMES else 1))
+        reply_in_s = REPLY_TURN_S if self.poller and self.poller.waiting else inf
+        return min(report_in_s, reply_in_s, self._clock.poll_s * (CALM_POLLS if 0 < len(frames) < FEW_FRAMES else 1))
+
+    def _poll(self, poller: Poller) -> None:
+        may_send = self.publisher.mode == "sending" and self.link.connected.is_set()
+        if data := poller.step(self.time_s, self.pipeline.sampler.last_current_s, self.estimate().current_a, may_send):
+            self.link.ask(data)
 
     def _snapshot(self) -> State:
         stored = {"estimator": self.pipeline.estimator.snapshot()}

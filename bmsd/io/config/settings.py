@@ -35,6 +35,8 @@ class Config:
     log: LogSettings = UNSET
     files: tuple[Path, ...] = ()
     """This one and those that it led to, which no output may replace."""
+    poll: bool = False
+    """Whether the daemon asks the pack for its cells."""
 
     @property
     def published_ids(self) -> frozenset[int]:
@@ -60,24 +62,26 @@ def load_config(path: Path, spare_networks: bool = False) -> Config:
 
 
 def parse_config(top: Section, spare_networks: bool = False) -> Config:
-    top.only("vehicle", "battery", "bus", "publish", "publish_base_id", "publish_inverter", "state_dir", "log")
+    top.only("vehicle", "battery", "bus", "publish", "publish_base_id", "publish_inverter", "poll", "state_dir", "log")
     vehicle = _vehicle(top) if "vehicle" in top else None
     publish = top.flag("publish", True)
     inverter = _inverter(top, vehicle if publish else None) and publish
     damage: list[str] = []
     defaults = vehicle.battery if vehicle else None
     battery = read_battery(top.section("battery"), defaults, damage if spare_networks else None)
+    bus = _bus(top.section("bus"), vehicle)
     return Config(
         path=top.path,
         vehicle=vehicle,
         battery=battery,
-        bus=_bus(top.section("bus"), vehicle),
+        bus=bus,
         publish=publish,
         publish_base_id=_base_id(top, _taken_ids(vehicle, inverter) if publish else {}),
         publish_inverter=inverter,
         state_dir=read_state_dir(top),
         model_damage=tuple(damage),
         log=read_log_settings(top.section("log"), str(top.section("bus").raw.get("channel") or "")),
+        poll=_poll(top, vehicle) and publish and not bus.get("listen_only"),
     )
 
 
@@ -125,6 +129,14 @@ def _inverter(top: Section, vehicle: Profile | None) -> bool:
             "publish_inverter",
             f"{vehicle.name} itself sends 0x{min(taken):X}, and two nodes cannot share an id. Remove this key.",
         )
+    return wanted
+
+
+def _poll(top: Section, vehicle: Profile | None) -> bool:
+    wanted = top.flag("poll", False)
+    if wanted and not (vehicle and vehicle.requests):
+        cause = f"the profile {vehicle.name} lists nothing to ask for" if vehicle else "there is no vehicle to ask"
+        raise top.error("poll", f"{cause}. Remove this key.")
     return wanted
 
 
