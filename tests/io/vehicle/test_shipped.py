@@ -79,7 +79,28 @@ READINGS = {
         "373#E40CF80C25012701": (None, None, None),
         "373#0000FFFF00000000": None,
     },
+    "bmw_i3_60": {
+        "112#4B1B100EF4710000": (-120.5, 360, None),
+        "112#FFFFFFFFFF7FF5FF": None,
+        "1FA#0000000000004648": (None, None, 21),
+        "1FA#000000000000FFFF": None,
+    },
+    "zoe": {
+        "155#0096400000000000": (-100, None, None),
+        "42E#0000005A00000000": (None, 360, None),
+        "424#000000003C5B003E": (None, None, 21),
+        "425#000000000230010E": (None, None, None),
+    },
+    "imiev": {"373#00007C180D480000": (-10, 340, None), "6E1#01004648012C012C": (None, None, 21)},
+    "jk": {
+        "2F4#1002230F32000000": (-12.5, 52.8, None),
+        "2F4#0000000000000000": None,
+        "4F4#D80E03740E070000": (None, None, None),
+        "5F4#4801460247000000": (None, None, 21),
+    },
+    "orion": {"6B0#04B50E1064000000": (-120.5, 360, None), "6B1#0064000015140000": (None, None, 21)},
 }
+READINGS |= dict.fromkeys(("bmw_i3_94", "bmw_i3_120"), READINGS["bmw_i3_60"])
 READINGS |= dict.fromkeys(("leaf_30", "leaf_40"), READINGS["leaf_aze0"])
 vehicles = pytest.mark.parametrize("vehicle", shipped_vehicles())
 
@@ -106,7 +127,8 @@ def test_a_short_frame_gives_nothing(receiver, vehicle):
 @vehicles
 @pytest.mark.parametrize("with_temperature", [True, False])
 def test_gives_an_estimate_from_its_name_alone(tmp_path, vehicle, with_temperature):
-    battery = "battery: {model: nmc, series: 96, nominal_ah: 100}" if "ivt_s" in vehicle else ""  # a bare shunt
+    series = {"ivt_s": 96, "ivt_s_le": 96, "jk": 14, "orion": 96}.get(vehicle)  # these imply no battery
+    battery = f"battery: {{model: nmc, series: {series}, nominal_ah: 100}}" if series else ""
     (tmp_path / "c.yaml").write_text(f"vehicle: {vehicle}\n{battery}")
     config = load_config(tmp_path / "c.yaml")
     voltage_v = config.battery.series * (3.3 if vehicle == "pylontech" else 3.8)
