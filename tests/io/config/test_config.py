@@ -99,7 +99,7 @@ def test_high_ids_are_extended_and_unpublished_ids_cannot_clash(load):
         (LEAF + "publish_base_id: 0x1CC", "publish_base_id: .*include 0x1DB, which leaf_ze0 sends"),
         (LEAF + "publish_base_id: 0x350", "publish_base_id: .*include 0x351, which commands an inverter's charger"),
         (LEAF + "publish_base_id: 0x352\npublish_inverter: true", "publish_base_id: .*0x355, which publish_inverter"),
-        ("vehicle: pylontech\npublish_inverter: true", "publish_inverter: pylontech itself sends 0x356"),
+        ("vehicle: pylontech\npublish_inverter: true", "publish_inverter: pylontech itself sends 0x355"),
         (LEAF + "publish_base_id: 0x7F1", "publish_base_id: .*past the highest id"),
         (LEAF + "publish_base_id: 0x1FFFFFF1", "publish_base_id: .*past the highest id"),
     ],
@@ -116,6 +116,6 @@ def test_the_state_goes_where_systemd_says_unless_the_config_does(load, monkeypa
 
 
 def test_which_ids_are_published(load):
-    assert load(LEAF).published_ids == set(range(0x6D0, 0x6DD))
-    assert load(LEAF + "publish_inverter: true").published_ids == {0x355, 0x356, *range(0x6D0, 0x6DD)}
+    assert load(LEAF).published_ids == set(range(0x6D0, 0x6DE))
+    assert load(LEAF + "publish_inverter: true").published_ids == {0x355, 0x356, *range(0x6D0, 0x6DE)}
     assert load("vehicle: pylontech\npublish_inverter: true\npublish: false").published_ids == set()
