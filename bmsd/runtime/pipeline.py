@@ -1,6 +1,7 @@
 """Frames in, one estimate a second out. Pure, so live and replay give the same answers."""
 
 from collections.abc import Sequence
+from math import nan
 
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.types import Estimate, PackReport, Sample
@@ -8,6 +9,14 @@ from bmsd.io.config.settings import Config
 from bmsd.io.vehicle.sampler import Sampler
 from bmsd.runtime.cadence import Cadence
 from bmsd.runtime.series_check import SeriesCheck
+
+
+def show_last_readings(estimator: Estimator, report: PackReport) -> None:
+    """For those that no current follows. They are kept to be shown, and nothing is learned from them."""
+    if report.cell_v is not None:
+        estimator.cells.add(report.cell_v, nan, nan)
+    if report.temperatures_c is not None:
+        estimator.cells.add_temperatures(report.temperatures_c)
 
 
 class Pipeline:
@@ -40,6 +49,7 @@ class Pipeline:
         """The report at the time of the last frame, with everything counted."""
         for sample in self.sampler.flush():
             self._step(sample, self.sampler.report)
+        show_last_readings(self.estimator, self.sampler.waiting_report)
         self.series_check.finish()
         return self.cadence.report(self.sampler.time_s)
 

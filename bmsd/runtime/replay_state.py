@@ -15,8 +15,10 @@ from bmsd.io.state.migrations import State
 from bmsd.io.state.snapshot import carried_over, model_mark
 from bmsd.io.state.store import StateStore
 from bmsd.io.vehicle.sampler import Sampler
+from bmsd.runtime.pipeline import show_last_readings
 
 log = logging.getLogger(__name__)
+CELLS_KEY = next(key for key, attribute in Estimator.STORED.items() if attribute == "cells")
 
 
 @dataclass
@@ -29,15 +31,26 @@ class Carried:
     @classmethod
     def restored(cls, state: State, config: Config) -> "Carried":
         """From an `ending`. Raises ValueError if that has the wrong form."""
+        if isinstance(parts := state.get("estimator"), dict) and "cells_before_last_readings" in state:
+            state = state | {"estimator": parts | {CELLS_KEY: state["cells_before_last_readings"]}}
         carried = cls(carried_over(config.battery, state, same_clock=True))
         if config.vehicle and "sampler" in state:
             carried.sampler = from_data(Sampler(config.vehicle), state["sampler"], "sampler")
         return carried
 
     def keep(self, config: Config, estimator: Estimator, sampler: Sampler | None = None) -> None:
-        self.ending = {"estimator": estimator.snapshot()} | model_mark(config.battery)
-        if sampler:
-            self.ending["sampler"] = to_data(sampler)
+        parts = estimator.snapshot()
+        self.ending = {"estimator": parts} | model_mark(config.battery)
+        if not sampler:
+            return
+        self.ending["sampler"] = to_data(sampler)
+        report = sampler.waiting_report
+        if report.cell_v is not None or report.temperatures_c is not None:
+            # `health` shows the last readings. The next log goes on from before them, since its sampler holds them too.
+            before = self.ending["cells_before_last_readings"] = to_data(estimator.cells)
+            show_last_readings(estimator, report)
+            parts[CELLS_KEY] = to_data(estimator.cells)
+            from_data(estimator.cells, before)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 
 from bmsd.estimation.stored import Stored, keys
-from bmsd.estimation.types import MOST_CELLS, Floats, PackReport
+from bmsd.estimation.types import MOST_CELLS, PackReport
 from bmsd.io.can.ids import EXTENDED
 from bmsd.io.vehicle.isotp import Reassembler
 from bmsd.io.vehicle.profile import Profile
@@ -22,8 +22,8 @@ class Reports(Stored):
 
     def __init__(self, profile: Profile, on_extremes: Callable[[float, float], None]) -> None:
         self.waiting = False
-        self._values = _unread()
-        self._ends = [0] * len(_unread())
+        self._values = [[nan] * length for length in (MOST_CELLS, MOST_CELLS, 1, 1)]
+        self._ends = [0] * len(self._values)
         """For each row of values, one more than the highest index that has been read."""
         self._on_extremes = on_extremes
         self._broadcasts: dict[int, list[Broadcast]] = {}
@@ -40,7 +40,7 @@ class Reports(Stored):
         if can_id != self._reply_id:
             self.feed_broadcast(can_id, data)
         elif reply := self._reassembler.feed(time_s, data):
-            for read in self._reads.get(reply[:2]) or self._reads.get(reply[:3], ()):
+            for read in self._reads.get(reply[:2], []) + self._reads.get(reply[:3], []):
                 if not read.lengths or len(reply) in read.lengths:
                     self._read(read.runs, reply)
 
@@ -49,14 +49,17 @@ class Reports(Stored):
             if at is None or (len(data) > at and ((can_id & ~EXTENDED) + len(data) + sum(data[:at])) % 256 == data[at]):
                 self._read(runs, data)
 
-    def take(self) -> PackReport:
+    def peek(self) -> PackReport:
         values, ends = self._values, self._ends
-        self.waiting, self._ends = False, [0] * len(ends)
-        soc_pct, soh_pct = values[SOC][0], values[SOH][0]
-        values[SOC][0] = values[SOH][0] = nan
-        return PackReport(
-            _taken(values[CELLS], ends[CELLS]), _taken(values[TEMPERATURES], ends[TEMPERATURES]), soc_pct, soh_pct
-        )
+        cell_v, temperatures_c = (np.array(values[x][: ends[x]]) if ends[x] else None for x in (CELLS, TEMPERATURES))
+        return PackReport(cell_v, temperatures_c, values[SOC][0], values[SOH][0])
+
+    def take(self) -> PackReport:
+        report = self.peek()
+        for row, end in zip(self._values, self._ends, strict=True):
+            row[:end] = [nan] * len(row[:end])
+        self.waiting, self._ends = False, [0] * len(self._ends)
+        return report
 
     def _read(self, runs: tuple[Run, ...], data: bytes) -> None:
         for sources, first, pages, end in runs:
@@ -77,14 +80,3 @@ class Reports(Stored):
             self._ends[quantity] = max(self._ends[quantity], index + 1)
         else:
             self._on_extremes(*((value, nan) if quantity == CELL_MIN else (nan, value)))
-
-
-def _unread() -> list[list[float]]:
-    return [[nan] * length for length in (MOST_CELLS, MOST_CELLS, 1, 1)]
-
-
-def _taken(row: list[float], end: int) -> Floats | None:
-    if not end:
-        return None
-    taken, row[:end] = np.array(row[:end]), [nan] * len(row[:end])
-    return taken

@@ -135,8 +135,12 @@ class Sampler(Stored):
         stood_still = self._held_count > 1 and self._voltage.count
         return (self._close(self.last_current_s),) if self.last_current_s > self._start_s or stood_still else ()
 
+    @property
+    def waiting_report(self) -> PackReport:
+        """What no Sample has carried yet."""
+        return self._reports.peek()
+
     def take_report(self) -> PackReport | None:
-        """What has come since the last Sample."""
         return self._reports.take() if self._reports.waiting else None
 
     def _with_reports(self, can_id: int, decode: Decode) -> Decode:

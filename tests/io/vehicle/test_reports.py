@@ -9,10 +9,14 @@ import pytest
 
 from bmsd.errors import InputError
 from bmsd.estimation.stored import from_data, to_data
+from bmsd.io.config.settings import load_config
 from bmsd.io.logs import open_log
+from bmsd.io.state.snapshot import carried_over
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.io.vehicle.profile import load_profile
 from bmsd.io.vehicle.sampler import Sampler
+from bmsd.runtime.pipeline import Pipeline
+from bmsd.runtime.replay_state import Carried
 
 LEAF_MV = list(range(3900, 3996))
 LEAF_CELLS = b"\x61\x02" + b"".join(mv.to_bytes(2) for mv in LEAF_MV) + bytes(4)
@@ -162,6 +166,34 @@ def test_a_cut_within_a_reply_loses_nothing():
     assert [*report.cell_v * 1000, report.soc_pct] == pytest.approx([*LEAF_MV, 80])
     assert sampler.take_report() is None
     assert isnan(sampler.time_s)
+
+
+def test_cells_after_the_last_current_are_shown_and_a_cut_there_changes_nothing(tmp_path):
+    (tmp_path / "c.yaml").write_text("vehicle: leaf_40")
+    config = load_config(tmp_path / "c.yaml")
+    encoder, reply = Encoder(config.vehicle), [(0x79B, bytes(8)), *segments(0x7BB, LEAF_CELLS)]
+    rounds = [[(n / 2, *frame) for frame in encoder.frames(-5, 379, 20) + reply] for n in range(12)]
+
+    def ending(frames, carried):
+        pipeline = Pipeline(config, carried.estimator, carried.sampler)
+        for frame in frames:
+            pipeline.feed(*frame)
+        carried.keep(config, pipeline.estimator, pipeline.sampler)
+        return carried.ending
+
+    first = ending(rounds[0], Carried())
+    assert [1000 * x.voltage_v for x in carried_over(config.battery, first).cells.findings()] == pytest.approx(LEAF_MV)
+    rest = [frame for frames in rounds[1:] for frame in frames]
+    assert json.dumps(ending(rest, Carried.restored(first, config))) == json.dumps(ending(rounds[0] + rest, Carried()))
+
+
+def test_a_tester_alone_does_not_wake_the_reports(tmp_path):
+    (tmp_path / "c.yaml").write_text("vehicle: leaf_40")
+    pipeline = Pipeline(load_config(tmp_path / "c.yaml"))
+    assert not any(pipeline.feed(n / 10, *frame) for n, frame in enumerate(segments(0x7BB, LEAF_CELLS)))
+    assert pipeline.cadence.due_s == float("inf")
+    pipeline.finish()
+    assert pipeline.estimator.cells.findings()[95].voltage_v == pytest.approx(3.995)
 
 
 def test_recorded_replies(shared_data):
