@@ -49,15 +49,23 @@ class Reports(Stored):
             if at is None or (len(data) > at and ((can_id & ~EXTENDED) + len(data) + sum(data[:at])) % 256 == data[at]):
                 self._read(runs, data)
 
+    def gives_only_soc(self, can_id: int) -> bool:
+        return all(run.sources[0].quantity == SOC for x in self._broadcasts[can_id] for run in x.runs)
+
+    def holds_soc(self) -> bool:
+        return self._ends[SOC] > 0
+
     def peek(self) -> PackReport:
         values, ends = self._values, self._ends
-        cell_v, temperatures_c = (np.array(values[x][: ends[x]]) if ends[x] else None for x in (CELLS, TEMPERATURES))
+        cell_v = np.array(values[CELLS][: ends[CELLS]]) if ends[CELLS] else None
+        temperatures_c = np.array(values[TEMPERATURES][: ends[TEMPERATURES]]) if ends[TEMPERATURES] else None
         return PackReport(cell_v, temperatures_c, values[SOC][0], values[SOH][0])
 
     def take(self) -> PackReport:
         report = self.peek()
         for row, end in zip(self._values, self._ends, strict=True):
-            row[:end] = [nan] * len(row[:end])
+            if end:
+                row[:end] = [nan] * len(row[:end])
         self.waiting, self._ends = False, [0] * len(self._ends)
         return report
 

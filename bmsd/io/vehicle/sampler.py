@@ -146,8 +146,11 @@ class Sampler(Stored):
     def _with_reports(self, can_id: int, decode: Decode) -> Decode:
         """For an id that carries both. Other ids pay nothing for it."""
         feed, counts = self._reports.feed_broadcast, self.counts
+        only_soc, holds_soc = self._reports.gives_only_soc(can_id), self._reports.holds_soc
 
         def decode_both(data: bytes) -> tuple[float, ...] | None:
+            if only_soc and holds_soc():  # it often rides with the current, and once a Sample is enough
+                return decode(data)
             damaged = counts.crc + counts.repeated
             readings = decode(data)
             if counts.crc + counts.repeated == damaged:
