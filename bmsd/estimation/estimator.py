@@ -8,9 +8,12 @@ from bmsd.estimation.capacity.calendar.history import CalendarHistory
 from bmsd.estimation.capacity.fusion import FADE_PER_DAY
 from bmsd.estimation.capacity.tracker import CapacityTracker
 from bmsd.estimation.cell.circuit import unsteadiness_rate
-from bmsd.estimation.cell.resistance import MILD_BIN
+from bmsd.estimation.cell.resistance import MILD_BIN, settling
 from bmsd.estimation.cell.view import CellView
 from bmsd.estimation.cell.wear import UNKNOWN_WEAR, Wear
+from bmsd.estimation.cells.own_figures import OwnFigures
+from bmsd.estimation.cells.tracker import LOAD_S, CellTracker
+from bmsd.estimation.cells.window import Point
 from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, UNKNOWN_GAP_S
 from bmsd.estimation.inputs import plausibility
 from bmsd.estimation.inputs.blocks import Block, Ticker
@@ -35,6 +38,7 @@ from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, PackReport, Sample
 
 SAMPLED_S, SAMPLING_GAIN = 1.5, 0.7  # above this period, this much of the current's unsteadiness is missed
 CELLS_PAIR_S = 1.5  # how old a pack voltage may be, to be compared with a cell's
+_LOAD_SETTLED = settling(LOAD_S)
 _OK, _new = Status.OK, tuple.__new__  # looking them up is slow, and so is the constructor
 
 SlowFields = tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...]]
@@ -76,6 +80,8 @@ class Estimator(Stored):
         settled="_settled",
         config_check="_config_check",
         misfit="_misfit",
+        cells="cells",
+        own_figures="own_figures",
     )
     # Past 30 attributes, Python finds those of an object with no slots more slowly.
     __slots__ = (
@@ -97,6 +103,7 @@ class Estimator(Stored):
         self._parking, self.calendar = Parking(self._parked), CalendarHistory(model)
         self.life, self.record = LifeTracker(model.life, battery.end_of_life_soh_pct / 100), Record()
         self.advisor, self._totals = Advisor(battery), self.record.totals(battery)
+        self.cells, self.own_figures = CellTracker(battery), OwnFigures()
         self._discharged = self._net_ah = 0.0
         self._current_a = self._r0_ohm = self._r0_ratio = nan
         self._unseen_s = self._last_rate = 0.0
@@ -126,6 +133,7 @@ class Estimator(Stored):
         estimator.corrector.restored(estimator._totals.cycles, estimator.capacity.run_down)
         estimator._take_capacity()
         estimator.life.restored()
+        estimator.cells.restored()
         estimator._resuming = same_clock
         if same_clock:
             estimator._inconsistency = estimator._find_inconsistency()
@@ -143,6 +151,8 @@ class Estimator(Stored):
         self.filter.was_off(seconds)
         self.life.was_off(seconds)
         self.record.gap(seconds)
+        self.cells.gap(min(seconds, LONGEST_GAP_S))
+        self.own_figures.age(seconds)
         # Like a gap in a log, it is time in which capacity may have wandered, parked or not.
         self.capacity.expect_fade(0.0, FADE_PER_DAY * sqrt(min(seconds, LONGEST_GAP_S) / DAY_S))
         self._take_capacity()
@@ -191,10 +201,14 @@ class Estimator(Stored):
         step_s = self._keep_time(time_s, c_rate, temperature_c)
         cell_v = self._read_voltage(voltage_v, c_rate, step_s)
         if c_rate != c_rate:
+            if report:
+                self._take_report(report, c_rate, cells)
             return self._estimate(time_s, 0.0, 0.0)
         block = self._accumulate(step_s, c_rate, cell_v, cells)
         if block:
             self._correct(time_s, block)
+        if report:
+            self._take_report(report, c_rate, cells)
         if tick := self._view.tick:
             self._watch(tick)
         if block:
@@ -248,6 +262,29 @@ class Estimator(Stored):
             self.filter.coast()
         return block
 
+    def _take_report(self, report: PackReport, c_rate: float, extremes: Cells | None) -> None:
+        if self.own_figures.add(report.soc_pct, report.soh_pct):
+            self._slow_fields = None
+        if report.temperatures_c is not None:
+            self.cells.add_temperatures(report.temperatures_c)
+        if report.cell_v is None:
+            return
+        first, mean_v = not self.cells.count, self._sensors.voltage_v / self._battery.series
+        for sweep in self.cells.add(report.cell_v, c_rate, mean_v if self._sensors.blind_s <= BLIND_S else nan):
+            if not extremes:
+                self.advisor.cells.add(c_rate, mean_v, *(mean_v + apart_v for apart_v in sweep.extremes_v))
+        if first and self._settled:
+            self._follow_cells(0.0)
+
+    def _follow_cells(self, seconds: float) -> None:
+        pack_filter, solver, temperature_c = self.filter, self._view.solver, self._sensors.temperature_c
+        model_soc, soh = pack_filter.summary.model_soc, self.capacity.soh
+        v_per_c = solver.r0_v_per_c(model_soc, temperature_c)
+        v_per_c += float(solver.branches_v_per_c(model_soc, temperature_c) @ _LOAD_SETTLED)
+        soc, usable = clamp(1.0 - self.depth / soh, 0.0, 1.0), pack_filter.full_soc - pack_filter.empty_soc
+        point = Point(soc, self.soc_sigma, model_soc, usable, v_per_c * self._view.ratio())
+        self.cells.end_block(seconds, point, self._battery.nominal_ah * soh)
+
     def _switched_off(self) -> None:
         if (cell_v := self._sensors.voltage_v / self._battery.series) == cell_v:
             self._end_tick(cell_v)
@@ -283,6 +320,7 @@ class Estimator(Stored):
 
     def _count(self, variance: float) -> None:
         self.filter.count(self._pending_s, self._pending_rate_s, variance)
+        self.own_figures.age(self._pending_s)
         self._pending_s = self._pending_rate_s = 0.0
         self._slow_fields = None  # every block and gap begins here
 
@@ -297,6 +335,8 @@ class Estimator(Stored):
         self.filter.gap(seconds, length_known)
         self._display.gap(seconds)
         self.capacity.gap(seconds)
+        self.cells.gap(min(seconds, LONGEST_GAP_S), length_known)
+        self.own_figures.age(seconds)
         self._settled = False
         self._unseen_s += seconds
         if self._unseen_s > BRIDGED_GAP_S:
@@ -313,6 +353,8 @@ class Estimator(Stored):
         self._learn_capacity(seen, soc)
         self._parking.add(time_s, seen, soc, circuit_sigma)
         self._age(block, soc)
+        if self.cells.count:
+            self._follow_cells(block.seconds)
         self._advise(block)
         self._follow_resistance(block)
         self._check_consistency(block)
@@ -377,7 +419,7 @@ class Estimator(Stored):
             depth,
             self.capacity.sigma,
         )
-        self.advisor.add(block, self._view, pack_filter.summary.offset_rate, charge)
+        self.advisor.add(block, self._view, pack_filter.summary.offset_rate, charge, self.cells.weakness)
 
     def _follow_resistance(self, block: Block) -> None:
         battery, view = self._battery, self._view
@@ -428,12 +470,13 @@ class Estimator(Stored):
         sigma_pct = offset_a = nan
         if self._started:
             sigma_pct, offset_a = 100.0 * self.soc_sigma, self.filter.summary.offset_rate * nominal_ah
-        soh, measured = self.capacity.soh, (float(self.capacity.measured), nan, nan, nan, nan)
+        soh, own = self.capacity.soh, self.own_figures
+        last = (float(self.capacity.measured), own.soc_pct, own.soh_pct, *self.cells.weakest)
         health = (nominal_ah * soh, nominal_ah * soh * self.capacity.sigma, 100.0 * soh, self._r0_ohm)
         late = (offset_a, self._r0_ratio, forecast.days, forecast.fast)
         self._slow_fields = (
             (sigma_pct, *health, forecast.cycles, forecast.low_cycles, forecast.high_cycles),
-            late + self.advisor.advice + self._totals + measured,
-            late + NO_ADVICE + self._totals + measured,
+            late + self.advisor.advice + self._totals + last,
+            late + NO_ADVICE + self._totals + last,
         )
         return self._slow_fields

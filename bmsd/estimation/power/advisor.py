@@ -5,10 +5,11 @@ from math import hypot, inf, nan
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.cell.view import CellView
+from bmsd.estimation.cells.findings import Weakness
 from bmsd.estimation.cells.weakest import WeakestCells
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.numeric import clamp
-from bmsd.estimation.power.pulse_power import UNKNOWN_POWERS, CellState, PulsePower
+from bmsd.estimation.power.pulse_power import UNKNOWN_POWERS, CellState, Margin, PulsePower
 from bmsd.estimation.power.recent_use import RecentUse
 from bmsd.estimation.power.reserve import Discharge, discharge, time_to_full_s
 from bmsd.estimation.stored import Stored, keys
@@ -63,7 +64,7 @@ class Advisor(Stored):
         self._use.end_drive()
         self._discharge, self._age_s = Discharge(nan, nan, nan, nan), 0.0
 
-    def add(self, block: Block, view: CellView, offset_rate: float, charge: Charge) -> None:
+    def add(self, block: Block, view: CellView, offset_rate: float, charge: Charge, weakness: Weakness) -> None:
         battery, use, cells = self._battery, self._use, self.cells
         use.add(block, offset_rate)
         cells.end_block(block.seconds)
@@ -76,7 +77,9 @@ class Advisor(Stored):
 
         self._age_s += block.seconds
         if self._age_s > FRESH_S or not abs(cell.soc - self._discharge.soc) < FRESH_SOC:
-            lowest_soc = charge.empty + self._soc_apart(view, cell.soc, -cells.low.margin.rest_v)
+            # One voltage cannot tell a small cell from a low one, nor see either on a plateau. The cells' filter can.
+            apart = self._soc_apart(view, cell.soc, -cells.low.margin.rest_v)
+            lowest_soc = charge.empty + max(apart, weakness.early_empty * (charge.full - charge.empty))
             self._discharge, self._age_s = discharge(battery.cell, cell, use.load_rate, lowest_soc), 0.0
         soc, end_soc, energy_v, top_v = self._discharge
         left = clamp(cell.soc - end_soc, 0.0, inf)
@@ -94,8 +97,12 @@ class Advisor(Stored):
 
         powers = UNKNOWN_POWERS
         # Resistance varies tenfold with temperature, so one of the two must have been measured.
-        if (block.temperature_c == block.temperature_c or view.stepped) and not (cells.low.lost or cells.high.lost):
-            powers = tuple([watts * x for x in self._pulses.powers(cell, cells.low.margin, cells.high.margin)])
+        measured = block.temperature_c == block.temperature_c or view.stepped
+        if measured and (weakness.known or not (cells.low.lost or cells.high.lost)):
+            low, high = cells.low.margin, cells.high.margin
+            if weakness.known:
+                low, high = Margin(*map(max, low, weakness.low)), Margin(*map(max, high, weakness.high))
+            powers = tuple([watts * x for x in self._pulses.powers(cell, low, high)])
         empty_s = 3600.0 * cell.span * left / use.pace_rate
         self.advice = (energy_wh, watts * cell.span * top_v * sigma, empty_s, full_s, *powers, cells.imbalance_v)
 

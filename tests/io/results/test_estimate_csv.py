@@ -13,9 +13,9 @@ def test_columns_digits_and_empty_cells():
         "r0_ohm,rul_cycles,rul_low_cycles,rul_high_cycles,status,soc_display_pct,current_offset_a,r0_ratio,"
         "rul_days,ageing_fast,energy_wh,energy_sigma_wh,time_to_empty_s,time_to_full_s,discharge_2s_w,discharge_10s_w,"
         "discharge_30s_w,charge_2s_w,charge_10s_w,charge_30s_w,imbalance_v,cycles,charged_ah,discharged_ah,charged_wh,"
-        "discharged_wh,soh_measured",
-        "1700000000.012500,-0.5,371.255,,-12345.6789,,,,,,,,,,ok,,," + "," * 19,
-        ",,,,,,,,,,,,,,starting,,," + "," * 19,
+        "discharged_wh,soh_measured,pack_soc_pct,pack_soh_pct,weakest_cell,weakest_cell_flags",
+        "1700000000.012500,-0.5,371.255,,-12345.6789,,,,,,,,,,ok,,," + "," * 23,
+        ",,,,,,,,,,,,,,starting,,," + "," * 23,
     ]
 
 
