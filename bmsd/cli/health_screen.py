@@ -6,6 +6,7 @@ from typing import Any
 
 from bmsd.estimation.record.lifetime import DEEP_SOC
 from bmsd.io.files.text import printable
+from bmsd.io.results.cell_words import cells_text, claims_text
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, growth_text, health_text, losses_text
 
 WIDTH, HEIGHT, LABEL_WIDTH, COLUMNS = 80, 24, 13, 8
@@ -36,10 +37,14 @@ def _now(report: Report) -> Rows:
         yield "Problem", f"{printable(problem[:LONGEST_PROBLEM])}. Until that is mended, trust none of these figures."
     measured = capacity["measured"]
     yield "Health", health_text(capacity) + f", measured at {_amount(capacity['capacity_ah'])} Ah" * measured
+    if claims := claims_text(report):
+        yield "Pack says", claims
     if advice := advice_with_reason(report["coverage"]):
         yield "To be surer" if measured else "To measure", advice
     if losses := losses_text(report["wear"]):
         yield "Wear", losses
+    if cells := cells_text(report):
+        yield "Cells", cells
     yield "Resistance", "not measured yet" if ratio is None else _resistance(ratio, growth_text(report["wear"]))
     yield "Life left", _life(report["life"], capacity["soh_pct"] if measured else None)
 

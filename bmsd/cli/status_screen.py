@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 from textwrap import fill, shorten
 
+from bmsd.io.results.cell_words import cells_text, claims_text
 from bmsd.io.results.health_words import PARTLY_ASSUMED, health_text
 from bmsd.io.results.network_findings import shifts_text, then_text
 from bmsd.io.sockets.status import Report
@@ -51,6 +52,9 @@ def _estimates(report: Report) -> Rows:
     assumed = ", assumed" if _is_assumed(report) else ""
     yield "Capacity", f"{value('capacity_ah', 2)} Ah, sigma {value('capacity_sigma_ah', 2)}{assumed}"
     yield from _health(report)
+    for label, text in (("Pack says", claims_text(report)), ("Cells", cells_text(report))):
+        if text:
+            yield label, text
     yield "R0", f"{value('r0_ohm', 2, 1000)} mOhm, {value('r0_ratio', 2)} of the model's"
     life = "{} cycles, {} to {}".format(*(value(f"rul_{x}cycles", 0) for x in ("", "low_", "high_")))
     yield "Life left", f"{life}; {value('rul_days', 0)} days{'; ageing fast' if estimate.get('ageing_fast') else ''}"

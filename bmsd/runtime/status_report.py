@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bmsd.estimation.segments.events import Event
 from bmsd.io.can.bus import adapter, bus_name
+from bmsd.io.results.cell_findings import cell_findings
 from bmsd.io.results.health_findings import findings
 from bmsd.io.results.json_null import nan_as_null
 from bmsd.io.results.network_findings import network_findings
@@ -29,6 +30,7 @@ def status_report(daemon: Daemon) -> Report:
         "battery": {"model": battery.model.name, "series": battery.series, "nominal_ah": battery.nominal_ah},
         "estimate": daemon.estimate()._asdict(),
         **findings(daemon.pipeline.estimator, battery),
+        **cell_findings(daemon.pipeline.estimator),
         "capacity_methods": _capacity_methods(daemon),
         "networks": network_findings(daemon.pipeline.estimator),
         "life_mixture": _mixture(daemon),
@@ -45,6 +47,7 @@ def status_report(daemon: Daemon) -> Report:
         "bus": {"name": bus_name(config), "up": link.connected.is_set(), **asdict(link.health.counts)},
         "adapter": adapter(config.bus),
         "frames": asdict(sampler.counts),
+        "polling": daemon.poller and {"mode": daemon.poller.mode, **asdict(daemon.poller.counts)},
         "frames_socket": os.path.abspath(daemon.tap.path) if daemon.tap else None,
         "publishing": daemon.publishing,
         "published_ids": sorted(config.published_ids),

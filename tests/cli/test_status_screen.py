@@ -49,6 +49,18 @@ def test_five_methods_fit():
     assert "assumed" not in text
 
 
+def test_the_cell_that_limits_the_pack_and_the_packs_claims_are_told():
+    cell = {"cell": 83, "flags": ["low_capacity"], "capacity_pct": 91.8, "soc_offset_pct": -3.0}
+    found = {"cells": [cell], "cell_verdict": cell | {"balancing_ah": 0.4, "replacing_ah": 17.0}}
+    text = screen(report(["counting"]) | found | {"pack_claims": {"soc_pct": 61.0, "soh_pct": None}})
+    for part in (
+        "Cell 83 limits the pack: low capacity (92 %",
+        "replacing the cell about 17 Ah",
+        "61 % charge: its own claim",
+    ):
+        assert part in " ".join(text.split())
+
+
 def test_every_figure_that_is_assumed_says_so():
     rows = {line[:12].strip(): line[12:] for line in screen(report(["counting"], ASSUMED)).splitlines()}
     assert rows["Health"] == "not measured yet; 90 % is assumed (likely 76 to 106 %)"

@@ -8,6 +8,7 @@ from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.record.health_history import Point
 from bmsd.estimation.record.lifetime import COLD_C, HOT_C
+from bmsd.io.results.cell_findings import cell_findings
 from bmsd.io.results.health_findings import Health, findings, soh_range
 from bmsd.io.results.json_null import nan_as_null
 from bmsd.io.state.format import identity
@@ -50,6 +51,7 @@ def health_report(estimator: Estimator, battery: Battery) -> dict[str, Any]:
         "history": [_point(point) for point in record.history.points],
         "ageing": [_point(point) for point in record.history.settled if point.soh > 0.0 or point.r0_ratio > 0.0],
         "problem": estimator.contradiction or None,
+        **cell_findings(estimator),
     }
     return {key: nan_as_null(value) for key, value in report.items()}
 
