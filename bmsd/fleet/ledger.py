@@ -9,12 +9,14 @@ from bmsd.estimation.stored import from_data
 from bmsd.fleet.survey import Entry
 from bmsd.io.config.settings import Config
 from bmsd.io.files.section import Section
+from bmsd.io.results.cell_history import CellHistory
 from bmsd.io.state.format import RELEASE
 from bmsd.io.state.migrations import State
 from bmsd.runtime.replay_state import Carried
 
 ANY_ENTRY = Entry("", "", "", 0.0, 0.0)
 LIVE_KEYS = ("bus", "publish", "publish_base_id", "publish_inverter", "state_dir")
+CELL_MOMENTS = 32  # of 256 cells, kept twice, they take a tenth of a state file
 
 
 class NotAFleetStateError(Exception):
@@ -43,6 +45,7 @@ class Ledger:
             counted, failed = ([from_data(ANY_ENTRY, x, "fleet") for x in kept[key]] for key in ("counted", "failed"))
             for each in filter(None, (state, kept["before_last"])):
                 Carried.restored(each, config)
+                cell_history(each)
             return cls(kept["settings"], state, counted, failed, kept["before_last"], int(kept["forgotten"]))
         except (LookupError, TypeError):
             raise ValueError("its list of logs does not have the form that this release stores") from None
@@ -51,7 +54,9 @@ class Ledger:
         lists = {"counted": self.counted, "failed": self.failed, "forgotten": self.forgotten}
         return {**(self.state or {}), "fleet": {"settings": self.settings, **lists, "before_last": self.before_last}}
 
-    def count(self, log: Entry, ending: State) -> None:
+    def count(self, log: Entry, ending: State, history: CellHistory) -> None:
+        if history.moments:
+            ending = ending | {"cell_history": history.stored()}
         # Through JSON, so that a run that goes on and one that was stopped here start the next log alike.
         self.before_last, self.state = self.state, json.loads(json.dumps(ending))
         self.counted.append(log)
@@ -65,6 +70,13 @@ class Ledger:
             self.state, self.counted, self.before_last = self.before_last, self.counted[:kept], None
         elif kept < len(self.counted):
             self.state, self.counted, self.before_last, self.forgotten = None, [], None, 0
+
+
+def cell_history(state: State | None) -> CellHistory:
+    """It lies in the state, so that it is rewound with it."""
+    history = CellHistory(("soc_offset_pct",), CELL_MOMENTS)
+    history.restore((state or {}).get("cell_history", []))
+    return history
 
 
 def settings_digest(top: Section, files: list[Path]) -> str:

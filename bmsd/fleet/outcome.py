@@ -10,6 +10,7 @@ from threading import get_ident
 from typing import Any
 
 from bmsd.errors import InputError
+from bmsd.io.results.cell_history import CellHistory
 
 TICK_S = 0.2  # how often a runner gives the progress line a turn
 
@@ -28,6 +29,7 @@ class Outcome:
     problems: list[str] = field(default_factory=list)
     """Why something was left out."""
     notes: list[str] = field(default_factory=list)
+    cell_history: CellHistory | None = field(default=None, compare=False)
 
     def leave_out(self, problem: str) -> None:
         self.logs_left_out += 1

@@ -15,6 +15,7 @@ CAPACITY = ("soh_pct", "soh_low_pct", "soh_high_pct", "capacity_ah")
 LIFE = ("rul_cycles", "rul_low_cycles", "rul_high_cycles", "rul_days", "ageing_fast", "end_of_life_soh_pct")
 ASSUMED = ("assumed_low_pct", "assumed_high_pct")
 WEAR = ("lost_lithium_pct", "lost_material_pct", "resistance_growth_pct")
+GAINS = ("balancing_ah", "replacing_ah")
 
 
 def ranked(outcomes: Iterable[Outcome]) -> list[Outcome]:
@@ -62,6 +63,7 @@ def told(messages: list[str], most: int = MOST_TOLD) -> str:
 
 def _row(rank: int, outcome: Outcome) -> Row:
     health, measured, last_s = outcome.health or {}, _measured(outcome), outcome.last_s
+    verdict = health.get("cell_verdict") or {}
     row = {
         "rank": rank if measured else None,
         "vehicle": outcome.vehicle,
@@ -80,6 +82,9 @@ def _row(rank: int, outcome: Outcome) -> Row:
         **{key: health.get("capacity", {}).get(key) for key in ASSUMED},
         "next_step": health.get("coverage", {}).get("next_step") or "",
         **{key: health.get("wear", {}).get(key) for key in WEAR},
+        "weakest_cell": verdict.get("cell"),
+        "weakest_cell_faults": " ".join(verdict.get("flags", ())),
+        **{key: verdict.get(key) for key in GAINS},
     }
     return {key: nan if value is None else value for key, value in row.items()}
 

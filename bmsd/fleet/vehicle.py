@@ -1,14 +1,14 @@
 """Brings one vehicle's state up to date with its logs. This is all that a worker runs."""
 
 import json
-from collections import deque
 from contextlib import closing
 from math import nan
 
 from bmsd.errors import InputError
+from bmsd.estimation.estimator import Estimator
 from bmsd.fleet.folder import Vehicle, find_config, find_logs
 from bmsd.fleet.intake import usable_logs
-from bmsd.fleet.ledger import Ledger, NotAFleetStateError, settings_digest
+from bmsd.fleet.ledger import Ledger, NotAFleetStateError, cell_history, settings_digest
 from bmsd.fleet.order import ambiguities
 from bmsd.fleet.outcome import Outcome, cause, warnings_logged
 from bmsd.fleet.plan import plan
@@ -73,15 +73,24 @@ def _update(vehicle: Vehicle, config: Config, settings: str, store: StateStore, 
 def _replay(vehicle: Vehicle, log: Entry, config: Config, ledger: Ledger) -> None:
     """Into an estimator of its own, so that a log that fails halfway leaves no trace."""
     carried = Carried.restored(ledger.state, config) if ledger.state else Carried()
+    estimator = carried.estimator = carried.estimator or Estimator(config.battery)
+    history = cell_history(ledger.state)
     try:
         with warnings_logged() as received:
-            deque(replay(vehicle.folder / log.name, config, carried), maxlen=0)
+            for _ in replay(vehicle.folder / log.name, config, carried):
+                history.read(estimator, _record_s(estimator))
         assert carried.ending
     except Exception as error:
         remark = _from_root(cause(error, vehicle.folder / log.name), vehicle)
         ledger.failed.append(log._replace(remark=remark[:LONGEST_REMARK]))
     else:
-        ledger.count(log._replace(remark=_from_root(" ".join(received), vehicle)[:LONGEST_REMARK]), carried.ending)
+        remark = _from_root(" ".join(received), vehicle)
+        ledger.count(log._replace(remark=remark[:LONGEST_REMARK]), carried.ending, history)
+
+
+def _record_s(estimator: Estimator) -> float:
+    """The record's clock runs on, even where each log starts at zero."""
+    return estimator.record.seen_s + estimator.record.gap_s
 
 
 def _report(vehicle: Vehicle, config: Config, ledger: Ledger, outcome: Outcome) -> None:
@@ -91,6 +100,8 @@ def _report(vehicle: Vehicle, config: Config, ledger: Ledger, outcome: Outcome) 
     outcome.notes += ambiguities(ledger.counted) + [log.remark for log in ledger.counted if log.remark]
     if ledger.state and (estimator := Carried.restored(ledger.state, config).estimator):
         outcome.health = health_report(estimator, config.battery)
+        outcome.cell_history = cell_history(ledger.state)
+        outcome.cell_history.read(estimator, _record_s(estimator), is_last=True)
         outcome.logs = ledger.forgotten + len(ledger.counted)
         outcome.last_s = max((log.end_s for log in ledger.counted if log.dated), default=nan)
 

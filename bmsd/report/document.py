@@ -7,7 +7,10 @@ from string import Template
 
 from bmsd.io.logs.reference_tests import CapacityTest
 from bmsd.io.logs.stamps import is_dated
+from bmsd.io.results.cell_findings import cell_findings
 from bmsd.io.state.format import RELEASE
+from bmsd.report.cell_figures import cell_figures
+from bmsd.report.cell_map import cell_map
 from bmsd.report.figure import Figure
 from bmsd.report.method_figures import centroid_figures, life_distribution, selector_figures
 from bmsd.report.page import asset, page, text
@@ -19,6 +22,7 @@ from bmsd.report.verdict import Card, cards, distrust, remarks
 from bmsd.report.words import moment
 
 THINNED = " Long lines are thinned to their highest and lowest points, so a close zoom shows only some of the rows."
+CELLS = '<h2 id="cells">Cells</h2><section class="stack"><div class="card">{}</div>{}</section>'
 
 
 def report_page(recording: Recording, title: str, remark: str = "", tests: Sequence[CapacityTest] = ()) -> str:
@@ -26,6 +30,8 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
     recording.finish()
     over_time, centroids = time_figures(recording, tests), centroid_figures(recording)
     selector, life = selector_figures(recording), [life_distribution(recording)]
+    found = cell_findings(recording.estimator)
+    worst = cell_figures(found, recording.cell_history)
     dated, warning = is_dated(recording.start_s), distrust(recording)
     data = {
         "start_s": recording.start_s,
@@ -35,7 +41,7 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
             {"tone": "gap" if kind in ORDINARY else "bad" if kind[0] == "fault" else "warn", "spans": spans.longest}
             for kind, spans in recording.problems.spans.items()
         ],
-        "figures": [figure.packed() for figure in (*over_time, *centroids, *selector, *life) if figure.series],
+        "figures": [figure.packed() for figure in (*over_time, *worst, *centroids, *selector, *life) if figure.series],
     }
     body = Template(asset("report.html")).substitute(
         title=text(title),
@@ -48,6 +54,7 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
         clock="Time is UTC." if dated else "Time counts from the start of the log, in days, hours and minutes.",
         thinned=THINNED * any(track.run_length > 1 for track in recording.tracks.values()),
         over_time=_figures(over_time),
+        cells=CELLS.format(cell_map(found), _figures(worst)) if found["cells"] else "",
         methods=methods_table(recording),
         centroids=_figures(centroids),
         rules=rules_table(recording),
@@ -58,7 +65,7 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
         data=json.dumps(data).replace("<", "\\u003c"),  # so that no text can end the script element
     )
     library = f"/*\n{asset('uplot/LICENSE')}*/\n{asset('uplot/uPlot.iife.min.js')}"
-    styles = (asset("uplot/uPlot.min.css"), asset("report.css"))
+    styles = (asset("uplot/uPlot.min.css"), asset("report.css"), asset("cells.css"))
     return page(f"{title}: battery report", body, styles, (library, *map(asset, ("axes.js", "plot.js", "zoom.js"))))
 
 

@@ -11,6 +11,8 @@ from bmsd.estimation.numeric import Floats
 TIME = "time"
 LARGEST = 1e12  # beyond any real value; a junk one must not overflow a single float or an axis
 
+Style = Literal["line", "dashed", "dotted", "dots", "rings", "joined", "area"]
+
 
 @dataclass
 class Series:
@@ -18,7 +20,7 @@ class Series:
     rows: Floats
     """Of x and y, and then perhaps the low and high ends of y."""
     colour: int = 0
-    style: Literal["line", "dashed", "dotted", "dots", "rings", "joined", "area"] = "line"
+    style: Style = "line"
 
     def packed(self) -> dict[str, Any]:
         """As binary floats, so that the size of the page depends only on the number of rows."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from bmsd.fleet.outcome import Outcome
 from bmsd.fleet.ranking import advice, cells, rows
+from bmsd.report.fleet_cells import fleet_cells
 from bmsd.report.page import asset, page, text
 
 MOST_LISTED = 50
@@ -26,12 +27,13 @@ def fleet_page(name: str, outcomes: Sequence[Outcome]) -> str:
         f"<h1>Fleet health: {text(name)}</h1>",
         _verdict(table),
         _table(table),
+        fleet_cells(outcomes),
         _advice(advice(outcomes)),
         _listed("Left out", "bad", [(x.vehicle, x.problems) for x in outcomes]),
         _listed("Notes", "warn", [(x.vehicle, x.notes) for x in outcomes]),
         f"<footer>{FOOTER}</footer>",
     )
-    return page(f"Fleet health: {name}", "\n".join(parts), [asset("fleet.css")])
+    return page(f"Fleet health: {name}", "\n".join(parts), [asset("fleet.css"), asset("cells.css")])
 
 
 def _verdict(table: list[Row]) -> str:

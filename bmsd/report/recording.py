@@ -9,6 +9,8 @@ from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.inputs.timeline import JUNK_STEP_S, Timeline
 from bmsd.estimation.types import Estimate, Status
+from bmsd.io.results.cell_history import CellHistory
+from bmsd.report.cell_figures import MOST_MOMENTS, PLOTS
 from bmsd.report.problems import GAP, Problems, kind_of
 from bmsd.report.rules import Rules
 from bmsd.report.thinning import Thinned
@@ -38,6 +40,7 @@ class Recording:
         self.battery, self.reference_ah = battery, reference_ah
         self.tracks = {name: Thinned(len(columns), most_rows) for name, (columns, most_rows) in TRACKS.items()}
         self.problems, self.workings, self.rules = Problems(), Workings(battery.nominal_ah), Rules()
+        self.cell_history = CellHistory(tuple(PLOTS), MOST_MOMENTS)
         self.last, self.rows, self.start_s, self.end_s = Estimate(), 0, nan, nan
         self._batch: list[tuple[float, ...]] = []
         self._timeline, self._shift_s = Timeline(), 0.0
@@ -52,6 +55,7 @@ class Recording:
         time_s = self.end_s if self._waiting else estimate.time_s
         self.workings.read(estimator.capacity, time_s)
         self.rules.read(estimator.corrector, time_s)
+        self.cell_history.read(estimator, time_s)
         self.estimator, self.last = estimator, estimate
         self._waiting = soc_true, "" if estimate.status is Status.OK else estimator.problem
 
@@ -63,6 +67,7 @@ class Recording:
         self.problems.enter(None, self.end_s)
         self.workings.finish(self.end_s, self.estimator.capacity.span)
         self.rules.finish(self.estimator.corrector, self.end_s)
+        self.cell_history.read(self.estimator, self.end_s, is_last=True)
 
     def _take(self, soc_true: float, problem: str, next_s: float) -> None:
         estimate, before_s = self.last, self.end_s

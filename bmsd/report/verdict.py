@@ -7,6 +7,8 @@ import numpy as np
 
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Status
+from bmsd.io.results.cell_findings import cell_findings
+from bmsd.io.results.cell_words import cells_text, claims_text
 from bmsd.io.results.health_findings import SIGMAS_90, findings
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, assumption, growth_text, losses_text
 from bmsd.report.problems import GAP
@@ -42,6 +44,9 @@ def remarks(recording: Recording) -> dict[str, str]:
     wear = [losses and sentence(losses), growth and f"Resistance: {growth}."]
     purpose = "To be surer of health" if found["capacity"]["measured"] else "To measure health"
     said = {purpose: advice_with_reason(found["coverage"]), "Wear": " ".join(filter(None, wear))}
+    cells = cell_findings(recording.estimator)
+    claims = claims_text(cells)
+    said |= {"Cells": cells_text(cells), "The pack says": claims and f"{claims}."}
     return {heading: words for heading, words in said.items() if words}
 
 
