@@ -79,4 +79,4 @@ def repeats(later: Path, earlier: Path, config: Config) -> bool:
 
 def _readings(path: Path, config: Config) -> Iterator[tuple[float, *tuple[object, ...]]]:
     log = open_log(path, config.log)
-    return log.frames(config.need_vehicle().can_ids) if isinstance(log, CanLog) else (x[:] for x in log.samples())
+    return log.frames(config.need_vehicle().signal_ids) if isinstance(log, CanLog) else (x[:] for x in log.samples())

@@ -103,7 +103,7 @@ def _replay_frames(
     path: Path, log: CanLog, config: Config, carried: Carried, observer: Observer | None
 ) -> Iterator[Estimate]:
     vehicle = config.need_vehicle()
-    frames = log.frames(vehicle.can_ids)
+    frames = log.frames(vehicle.signal_ids, also=vehicle.report_ids)
     first = list(islice(frames, 1))
     follows = first and carried.sampler and carried.sampler.continues_at(first[0][0])
     pipeline = Pipeline(config, carried.estimator, carried.sampler if follows else None)
@@ -116,8 +116,8 @@ def _replay_frames(
                     observer(pipeline.estimator, report, nan)
             yield from reports
     if lacking := vehicle.needed_ids - received:
-        cause = f"has none of the ids of {vehicle.name} ({_listed(vehicle.can_ids)})"
-        if received:
+        cause = f"has none of the ids of {vehicle.name} ({_listed(vehicle.signal_ids)})"
+        if received & vehicle.signal_ids:
             cause = f"lacks {_listed(lacking)}, which {vehicle.name} needs"
         raise InputError(
             f"{path}: {cause}. It holds {_listed(log.ids_held())}. "

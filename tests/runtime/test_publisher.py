@@ -58,7 +58,14 @@ def test_sends_nothing_beside_a_node_with_one_of_its_ids(running, drive, setting
 
 def test_a_clash_gets_through_the_filters(running):
     with running() as rig:
-        assert {x["can_id"] for x in rig.daemon.link._bus.filters} == {0x1DB, 0x5BC, *range(0x6D0, 0x6DD)}
+        assert {x["can_id"] for x in rig.daemon.link._bus.filters} == {
+            0x1DB,
+            0x5BC,
+            0x55B,
+            0x79B,
+            0x7BB,
+            *range(0x6D0, 0x6DE),
+        }
         rig.play([(0, 0x6D0, b"")])
         assert "0x6D0" in rig.problem("id_clash")
 

@@ -145,7 +145,7 @@ def _taken_ids(vehicle: Profile | None, inverter: bool) -> dict[int, str]:
     taken = {CHARGER_ID: "commands an inverter's charger"}
     if inverter:
         taken |= dict.fromkeys(INVERTER_IDS, "publish_inverter sends")
-    return taken | (dict.fromkeys(vehicle.can_ids, f"{vehicle.name} sends") if vehicle else {})
+    return taken | (dict.fromkeys(vehicle.signal_ids, f"{vehicle.name} sends") if vehicle else {})
 
 
 def _base_id(top: Section, taken_ids: dict[int, str]) -> int:

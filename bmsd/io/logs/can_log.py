@@ -32,15 +32,21 @@ class CanLog(Log):
         super().__init__(source)
         self._reader, self._settings, self._assumed = reader, settings, list(assumed)
 
-    def frames(self, wanted: frozenset[int]) -> Iterator[Frame]:
-        """The data frames that have one of these ids, in the file's order. They are all of one channel."""
+    def frames(self, wanted: frozenset[int], also: frozenset[int] = frozenset()) -> Iterator[Frame]:
+        """The data frames that have one of these ids, in the file's order. They are all of one channel.
+
+        Those with an id in `also` come with them, but have no say in which channel that is.
+        """
         source, live = self._start(), self._settings.live_channel
         chosen = self._settings.channel
         if not chosen and live and self._carries(live, wanted):
             chosen = live
         channel, taken, others = chosen or None, 0, Counter[str]()
-        for time_s, can_id, data, name in self._reader(source, wanted):
-            if name == channel or channel is None:
+        for time_s, can_id, data, name in self._reader(source, wanted | also):
+            if can_id not in wanted:  # a gateway may mirror these, so they do not tell the battery's channel
+                if name == channel or channel is None:
+                    yield time_s, can_id, data
+            elif name == channel or channel is None:
                 channel = name
                 taken += 1
                 yield time_s, can_id, data

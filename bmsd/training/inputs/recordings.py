@@ -29,7 +29,7 @@ class Recording:
 
     def __init__(self, vehicle: Profile) -> None:
         self.logs: list[CanLog] = []
-        self.sampler, self._ids = Sampler(vehicle), vehicle.can_ids
+        self.sampler, self._ids = Sampler(vehicle), vehicle.signal_ids
         self._ticker, self._rows = Ticker(), array("d")
         self._time_s, self._temperature_s, self._temperature_c = nan, -inf, nan
         self._end_s = nan
@@ -64,7 +64,7 @@ class Recording:
 def as_piece(log: CanLog, vehicle: Profile | None) -> Piece:
     if not vehicle:
         raise InputError(f"{log.path}: is a CAN log. Give --config, with the `vehicle` that it is of.")
-    if not (first := next(log.frames(vehicle.can_ids), None)):
+    if not (first := next(log.frames(vehicle.signal_ids), None)):
         raise InputError(f"{log.path}: has none of the ids of {vehicle.name}. Check `vehicle` in the config.")
     return Piece(first[0], log)
 

@@ -36,7 +36,7 @@ def wanted(traffic):
 
 def test_the_recording_comes_through_whole(shared_data, waking):
     traffic = read_recording(shared_data / RECORDING)
-    assert len(wanted(traffic)) == 2753
+    assert len(wanted(traffic)) == 3023
     assert receive(traffic, 0.0005, **waking) == (wanted(traffic), 0)
 
 
@@ -67,11 +67,11 @@ def test_the_daemon_hears_and_publishes_its_longest_burst(board):
 
     board.play(drive())
     deadline_s = time.monotonic() + PATIENCE_S
-    asyncio.run(daemon.run(lambda: len(board.chip.sent) >= 15 or time.monotonic() > deadline_s))
+    asyncio.run(daemon.run(lambda: len(board.chip.sent) >= 16 or time.monotonic() > deadline_s))
     for thread in daemon.link.threads:
         thread.join(PATIENCE_S)
-    sent = board.chip.sent[:13]
-    assert [frame.can_id for frame in board.chip.sent[:15]] == [*range(0x6D0, 0x6DD), 0x355, 0x356]
+    sent = board.chip.sent[:14]
+    assert [frame.can_id for frame in board.chip.sent[:16]] == [*range(0x6D0, 0x6DE), 0x355, 0x356]
     signals = {k: v for frame in sent for k, v in database.decode_message(frame.can_id, frame.data).items()}
     assert [signals[name] for name in ("current_a", "voltage_v", "temperature_c")] == pytest.approx([-36, 380, 20])
     assert board.chip.lost == 0

@@ -156,3 +156,12 @@ def test_no_pattern_repeats_a_group_possessively():
     sources = list(Path(bmsd.__file__).parent.rglob("*.py"))
     assert len(sources) > 100
     assert [path.name for path in sources if re.search(r"(?<!\\)\)([*+?]|\{+[\d,]+\}+)\+", path.read_text())] == []
+
+
+def test_a_second_channel_that_mirrors_only_a_tester_s_replies_is_not_the_battery_s(tmp_path):
+    lines = (
+        f"({n}.{k}) {line}#00\n" for n in range(200) for k, line in enumerate(("can1 1DB", "can1 7BB", "can0 7BB"))
+    )
+    (path := tmp_path / "two.log").write_text("".join(lines))
+    frames = list(open_log(path).frames(frozenset({0x1DB}), also=frozenset({0x7BB})))
+    assert [can_id for _, can_id, _ in frames] == [0x1DB, 0x7BB] * 200

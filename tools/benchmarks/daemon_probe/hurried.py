@@ -25,7 +25,7 @@ class _WholeSamples(Sampler):
 
 def measure(config: Config, source: IO[bytes]) -> dict[str, Any]:
     now_s, report, vehicle = 0.0, {}, config.need_vehicle()
-    can_id = min(vehicle.can_ids)
+    can_id = min(vehicle.signal_ids)
 
     def take() -> list[tuple[float, int, bytes]]:
         nonlocal now_s
