@@ -8,12 +8,13 @@ from bmsd.estimation.capacity.calendar.history import CalendarHistory
 from bmsd.estimation.capacity.fusion import FADE_PER_DAY
 from bmsd.estimation.capacity.tracker import CapacityTracker
 from bmsd.estimation.cell.circuit import unsteadiness_rate
+from bmsd.estimation.cell.curve import Curve
 from bmsd.estimation.cell.resistance import MILD_BIN, settling
 from bmsd.estimation.cell.view import CellView
 from bmsd.estimation.cell.wear import UNKNOWN_WEAR, Wear
 from bmsd.estimation.cells.own_figures import OwnFigures
 from bmsd.estimation.cells.tracker import LOAD_S, CellTracker
-from bmsd.estimation.cells.window import Point
+from bmsd.estimation.cells.window import Point, stretch
 from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, UNKNOWN_GAP_S
 from bmsd.estimation.inputs import plausibility
 from bmsd.estimation.inputs.blocks import Block, Ticker
@@ -281,8 +282,8 @@ class Estimator(Stored):
         model_soc, soh = pack_filter.summary.model_soc, self.capacity.soh
         v_per_c = solver.r0_v_per_c(model_soc, temperature_c)
         v_per_c += float(solver.branches_v_per_c(model_soc, temperature_c) @ _LOAD_SETTLED)
-        soc, usable = clamp(1.0 - self.depth / soh, 0.0, 1.0), pack_filter.full_soc - pack_filter.empty_soc
-        point = Point(soc, self.soc_sigma, model_soc, usable, v_per_c * self._view.ratio())
+        soc, own = clamp(1.0 - self.depth / soh, 0.0, 1.0), stretch(Curve(pack_filter.state), model_soc, soh)
+        point = Point(soc, self.soc_sigma, model_soc, own, v_per_c * self._view.ratio())
         self.cells.end_block(seconds, point, self._battery.nominal_ah * soh)
 
     def _switched_off(self) -> None:

@@ -128,5 +128,5 @@ class CellFilter(Stored):
         covariance[:, _DIAGONAL, _DIAGONAL] += months * MONTHLY_SIGMAS**2
 
     def _curve_v(self, offsets: Floats, point: Point) -> Floats:
-        volts: Floats = np.interp(point.model_soc + point.usable * offsets, self._socs, self._ocv_v)
+        volts: Floats = np.interp(point.model_soc + point.stretch * offsets, self._socs, self._ocv_v)
         return volts

@@ -19,7 +19,7 @@ FAULTS = np.array([0.05, 0.05, 0.2, 0.02])
 EVIDENCE_SIGMAS, EVIDENT_FRACTION = 2.5, 0.4  # at so many sigmas, this much of such a fault must be certain
 KNOWN_FRACTION = 0.6  # a figure is given once its sigma is down to this much of the prior's
 SCALE_SIGMAS = np.array([0.15, 0.15, 0.3, 0.15])  # the OCV's slope and the median's resistance scale every figure
-OFFSET_AS_CAPACITY = 0.4  # where the OCV's slope is not the model's, this much of an offset passes for capacity
+OFFSET_AS_CAPACITY = 0.25  # while the OCV's slope is in doubt, this much of an offset passes for capacity
 PULSE_RATE = 2.0  # at this current, cells are ranked for power
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmsd.estimation.cell.curve import Curve
 from bmsd.estimation.cells.sweeps import Sweep
 from bmsd.estimation.cells.table import grown, packed, unpacked
 from bmsd.estimation.numeric import Floats
@@ -12,6 +13,7 @@ from bmsd.estimation.stored import Stored, keys
 
 WINDOW_S, WINDOW_SOC = 300.0, 0.01
 CALMEST_V = 0.001  # no sweep is taken to be better than this
+STRETCH_SOC = 0.05  # about as far as a weak cell lies from the median
 
 
 class Point(NamedTuple):
@@ -21,10 +23,16 @@ class Point(NamedTuple):
     soc_sigma: float
     model_soc: float
     """On the model's own OCV curve."""
-    usable: float
-    """How much of that curve lies between empty and full."""
+    stretch: float
+    """How far along that curve a unit of the pack's SOC goes here."""
     v_per_c: float
     """Its resistance."""
+
+
+def stretch(curve: Curve, model_soc: float, soh: float) -> float:
+    """From the pack's own curve. With the model's slope instead, an offset in charge would pass for capacity."""
+    charge, reach = curve.charge(model_soc), STRETCH_SOC * soh
+    return (curve.soc(charge + reach) - curve.soc(charge - reach)) / (2.0 * STRETCH_SOC)
 
 
 class Means(NamedTuple):
