@@ -52,7 +52,7 @@ class Weakness(NamedTuple):
     """What the cells take from the advice. The defaults take nothing."""
 
     early_empty: float = 0.0
-    """The median cell's SOC when the first cell is empty."""
+    """The pack's SOC when the first cell is empty."""
     low: Margin = Margin()
     high: Margin = Margin()
     known: bool = False
@@ -137,6 +137,7 @@ class Assessment:
         offsets, _ = self._offsets(point.soc)
         if not (known := offsets == offsets).any():
             return Weakness()
+        offsets -= offsets[known].mean()  # the pack's voltage, and so its SOC, is the mean cell's
         # One sigma is taken off, or the worst of a hundred noisy figures would cost every pack some range.
         shortfall = np.fmax(self._states[:, SHORTFALL] - self._sigmas[:, SHORTFALL], 0.0)
         empty_at = (point.soc - (point.soc + offsets) / (1.0 + shortfall))[known]

@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
     variance: float
     """Of one reading."""
     extremes_v: tuple[float, float]
-    """The lowest and the highest, less the median. A cell that has jumped counts here, since it may have failed."""
+    """The lowest and the highest, less the mean. A cell that has jumped counts here, since it may have failed."""
 
 
 class Sweeps(Stored):
@@ -111,8 +111,7 @@ class Sweeps(Stored):
 
         least_v = max(WIRE_V, WIRE_ROUGHNESSES * rough_v, 2.5 * self.step_v)
         bad = unreadable | _mirrored(apart_v, least_v) | (sound & (np.abs(median_v - median_at_change_v) > STUCK_V))
-        trusted_v = np.where(bad, nan, apart_v)
-        extremes_v = float(np.fmin.reduce(trusted_v)), float(np.fmax.reduce(trusted_v))
+        extremes_v = _extremes_v(apart_v[sound & ~bad])
         load_rate = float(np.abs(rates[sound]).max())
         jumped = (change_v > max(JUMP_V, least_v)) & (max(load_rate, self._last_rate) < STEADY_RATE)
         bad |= jumped
@@ -121,6 +120,13 @@ class Sweeps(Stored):
         np.copyto(last_apart_v, apart_v, where=sound & ~jumped)
         apart_v[bad | self.doubted] = nan
         return Sweep(apart_v, rates.copy(), rough_v**2 + self.step_v**2 / 12.0, extremes_v)
+
+
+def _extremes_v(apart_v: Floats) -> tuple[float, float]:
+    if not len(apart_v):
+        return nan, nan
+    mean_v = apart_v.mean()
+    return float(apart_v.min() - mean_v), float(apart_v.max() - mean_v)
 
 
 def _mirrored(apart_v: Floats, least_v: float) -> Mask:
