@@ -25,6 +25,7 @@ SILENT_AFTER_S = 1.0
 # Polling can keep a parked car awake, which drains its 12 V battery. Only current or a real sleep renews the allowance.
 REST_ALLOWANCE_S, SLEEP_S = 300.0, 600.0
 FLOWING_A, FLOWING_RATE = 2.0, 0.05  # the lesser of the two: above a sensor's offset and an idle car's own draw
+FLOWING_S = 10.0  # a shorter current may be a spike, or a top-up of the 12 V battery
 FAILURES_TO_REPORT = 3
 
 
@@ -49,6 +50,7 @@ class _Exchange:
     owes_flow_control: bool = False
     frames_to_come: int = 0
     frames_in_block: int = 0
+    begun: bool = False
 
 
 def permitted_frames(isotp: IsoTp) -> frozenset[bytes]:
@@ -76,7 +78,7 @@ class Poller:
         self._failures = dict.fromkeys(isotp.requests, 0)
         self._exchange: _Exchange | None = None
         self._broadcast_s = self._rest_ends_s = self._yield_ends_s = self._late_ends_s = self._free_s = -inf
-        self._listen_ends_s = inf
+        self._listen_ends_s = self._flowing_since_s = inf
 
     @property
     def waiting(self) -> bool:
@@ -128,8 +130,10 @@ class Poller:
 
     def _follow(self, time_s: float, broadcast_s: float, current_a: float, may_send: bool) -> str:
         awake = time_s - broadcast_s <= SILENT_AFTER_S
+        flowing = awake and abs(current_a) >= self._flowing_a
+        self._flowing_since_s = min(self._flowing_since_s, time_s) if flowing else inf
         if awake:
-            if abs(current_a) >= self._flowing_a or broadcast_s - self._broadcast_s >= SLEEP_S:
+            if time_s - self._flowing_since_s >= FLOWING_S or broadcast_s - self._broadcast_s >= SLEEP_S:
                 self._rest_ends_s = time_s + REST_ALLOWANCE_S
             self._broadcast_s = broadcast_s
         if not (awake and may_send):
@@ -168,7 +172,8 @@ class Poller:
         if kind == FIRST:
             bytes_to_come = ((body[0] & 0xF) << 8 | body[1]) - len(body[2:])
             exchange.frames_to_come, exchange.frames_in_block = ceil(bytes_to_come / (len(body) - 1)), 0
-            exchange.owes_flow_control = exchange.frames_to_come > 0
+            exchange.owes_flow_control = exchange.frames_to_come > 0 and not exchange.begun
+            exchange.begun = True  # a pack that is stuck on its first frame is not answered again
         elif kind == CONSECUTIVE:
             exchange.frames_to_come -= 1
             exchange.frames_in_block += 1

@@ -9,6 +9,8 @@ import pytest
 
 from bmsd.errors import InputError
 from bmsd.estimation.estimator import Estimator
+from bmsd.io.config.settings import parse_config
+from bmsd.io.files.section import Section
 from bmsd.io.vehicle.profile import load_profile, shipped_vehicles
 from bmsd.io.vehicle.report_layout import Read
 from bmsd.runtime.bus_link import BusLink
@@ -149,7 +151,22 @@ def test_a_rest_is_polled_for_five_minutes_until_current_or_a_real_sleep(isotp, 
     assert bench.run(60, rest_a, awake=False) + bench.run(60, rest_a) == []
     assert bench.run(601, rest_a, awake=False) + bench.run(20, rest_a) == [ASK_CELLS, FLOW]
     bench.run(300, rest_a)
+    assert bench.run(9, 6.0) + bench.run(1, rest_a) + bench.run(9, 6.0) == []  # a short current renews nothing
     assert bench.run(10, 6.0) == [ASK_CELLS, FLOW]
+
+
+def test_a_pack_that_is_stuck_on_its_first_frame_gets_one_flow_control(isotp):
+    poller, sent = Poller(isotp, 66), []
+    for time_s in (n / 10 for n in range(250)):
+        if poller.waiting:
+            poller.hear(time_s, isotp.reply_id, bytes.fromhex("10c6610200000000"))
+        sent.append(poller.step(time_s, time_s, -30.0, True))
+    assert [frame for frame in sent if frame] == [ASK_CELLS, FLOW]
+
+
+def test_estimates_may_not_be_published_on_the_diagnostic_id():
+    with pytest.raises(InputError, match="kona uses for diagnostics"):
+        parse_config(Section({"vehicle": "kona", "publish_base_id": 0x7E0}, Path("kona.yaml")))
 
 
 @pytest.mark.parametrize(("can_id", "data"), [(0x79B, ASK_CELLS), (0x7BB, bytes.fromhex("1029610100000000"))])

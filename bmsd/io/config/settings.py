@@ -145,6 +145,8 @@ def _taken_ids(vehicle: Profile | None, inverter: bool) -> dict[int, str]:
     taken = {CHARGER_ID: "commands an inverter's charger"}
     if inverter:
         taken |= dict.fromkeys(INVERTER_IDS, "publish_inverter sends")
+    if vehicle and (isotp := vehicle.isotp):  # a pack would take an estimate on the first for a command
+        taken |= dict.fromkeys((isotp.request_id, isotp.reply_id), f"{vehicle.name} uses for diagnostics")
     return taken | (dict.fromkeys(vehicle.signal_ids, f"{vehicle.name} sends") if vehicle else {})
 
 

@@ -79,15 +79,17 @@ def choose_columns(path: Path, header: Header, settings: LogSettings) -> tuple[d
             raise InputError(f"{path}: has no column {name!r:.80}; {listing}. Correct the log setting `{quantity}`.")
     if header.missing:
         raise InputError(f"{path}: {_lack(header, settings)}")
+    if too_many := any((cell_number(quantity) or 0) > MOST_CELLS for quantity in header.candidates):
+        assumed.append(
+            f"{path}: its cells were not read, since bmsd follows at most {MOST_CELLS} cells. "
+            "Give each string of cells a table of its own."
+        )
     for quantity, ((rank, place), *others) in header.candidates.items():
         if (number := cell_number(quantity)) == 0:
             assumed.append(f"{path}: {names[place]!r} was not read. Number the cells from 1.")
             continue
-        if number and number > MOST_CELLS:
-            raise InputError(
-                f"{path}: has the column {names[place]!r}, but bmsd follows at most {MOST_CELLS} cells. "
-                "Give each string of cells a table of its own, or remove the cells' columns."
-            )
+        if number and too_many:
+            continue
         if header.is_own and rank and quantity not in settings.units and not _has_unit(header, quantity, place):
             assumed.append(
                 f"{path}: {names[place]!r} names no unit of {quantity}, and was not read. "

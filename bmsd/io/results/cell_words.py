@@ -8,7 +8,7 @@ MOST_NAMED = 3
 LEAST_GAIN_AH = 0.005  # less would print as nothing
 # Where a cell has several flags, the repair of the first here is the one that it needs.
 REPAIRS = {
-    "sensor": "Check its sense wire and connector before you blame the cell",
+    "sensor": "Measure the cell itself, and check its sense wire and connector",
     "low_capacity": "Balancing cannot cure that: replace it",
     "self_discharge": "Balancing helps only for a while: have it checked for an inner short, and replace it",
     "high_resistance": "Check its terminals and bus bars, and replace it if they are sound",

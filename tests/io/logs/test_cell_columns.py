@@ -36,11 +36,16 @@ def test_unreadable_cells_cost_no_row_and_give_one_warning(save):
     assert "and 252 more taken as unknown: 255" in warning
 
 
+@pytest.mark.parametrize("number", ["257", "9" * 60])
+def test_a_table_with_too_many_cells_is_read_without_them(save, number):
+    log = open_table(save(f"{OWN},cell_1_v,cell_{number}_v\n0,1,900,3.5,3.5\n"))
+    assert [sample.voltage_v for sample in log.samples()] == [900]
+    assert any("its cells were not read" in warning for warning in log.damage)
+
+
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        (f"{OWN},cell_257_v", "at most 256 cells"),
-        (f"{OWN},cell_{'9' * 60}_v", "at most 256 cells"),
         (f"{OWN},cell_1_v,cell_1_v", "cell_1_v twice. Remove one"),
         ("time_s,current_a,cell_1_v,pack_soc_pct", "lacks voltage_v.*Export it again"),
     ],
