@@ -388,8 +388,8 @@ class Estimator(Stored):
 
     def _learn_capacity(self, seen: Observation, soc: float) -> None:
         corrector, half_cycles = self.corrector, self.capacity.half_cycles
-        pulse = half_cycles.latest.get("discharge")
         if corrector.in_use:  # the range that has been seen goes back into the filter, so no network has a say in it
+            pulse = half_cycles.latest.get("discharge")
             self.capacity.add(seen, corrector.filter_soc, self.filter.summary.capacity)
             if half_cycles.latest.get("discharge") is not pulse:
                 corrector.add_pulse(half_cycles.latest["discharge"], half_cycles.charge)

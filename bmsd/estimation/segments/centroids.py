@@ -65,10 +65,11 @@ class RollingKMeans(Stored):
 
     def weights(self) -> Floats:
         """The faded seconds behind each of `live`, in its order."""
-        order = np.argsort(-np.array(self._table)[self._live, 0])
-        return np.asarray(np.array(self._weights)[self._live][order])
+        return np.array([self._weights[n] for n in self._live_order()])
 
     def live(self) -> dict[str, Floats]:
         """The centroids of this discharge by column, from full towards empty."""
-        table = np.array(self._table)[self._live]
-        return dict(zip(COLUMNS, table[np.argsort(-table[:, 0])].T, strict=True))
+        return dict(zip(COLUMNS, np.array(self._table)[self._live_order()].T, strict=True))
+
+    def _live_order(self) -> list[int]:
+        return sorted(compress(range(K), self._live), key=lambda n: -self._table[n][0])
