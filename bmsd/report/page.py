@@ -20,15 +20,16 @@ def asset(name: str) -> str:
     return (files("bmsd.report") / "assets" / name).read_text(encoding="utf-8")
 
 
-def page(title: str, body: str, styles: Sequence[str] = (), scripts: Sequence[str] = ()) -> str:
+def page(title: str, body: str, styles: Sequence[str] = (), scripts: Sequence[str] = (), connect: bool = False) -> str:
     """`title` is plain text and `body` is HTML. `styles`, which follow page.css, and `scripts` are source code.
 
-    The browser is told to run only these scripts, and to fetch nothing.
+    The browser is told to run only these scripts, and to fetch nothing; with `connect`, only from its own server.
     """
     hashes = " ".join(f"'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'" for script in scripts)
     return Template(asset("page.html")).substitute(
         title=text(title),
         allowed_scripts=hashes or "'none'",
+        allowed_connections="; connect-src 'self'" if connect else "",
         style="\n".join((asset("page.css"), *styles)),
         body=body,
         scripts="\n".join(f"<script>{script}</script>" for script in scripts),
