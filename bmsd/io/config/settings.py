@@ -62,7 +62,10 @@ def load_config(path: Path, spare_networks: bool = False) -> Config:
 
 
 def parse_config(top: Section, spare_networks: bool = False) -> Config:
-    top.only("vehicle", "battery", "bus", "publish", "publish_base_id", "publish_inverter", "poll", "state_dir", "log")
+    top.only(
+        *("vehicle", "battery", "bus", "publish", "publish_base_id", "publish_inverter", "poll", "state_dir", "log"),
+        *("serve", "mqtt"),  # which only live.py reads
+    )
     vehicle = _vehicle(top) if "vehicle" in top else None
     publish = top.flag("publish", True)
     inverter = _inverter(top, vehicle if publish else None) and publish
