@@ -107,7 +107,7 @@ def read_mqtt(top: Section) -> MqttSettings | None:
         node_id=_node_id(name) if "name" in mqtt else f"battery_{_digest(_installation(top.path))}",
         topic_prefix=_topic(mqtt, "topic_prefix", MqttSettings.topic_prefix),
         discovery_prefix=discovery_prefix if mqtt.flag("discovery", True) else None,
-        interval_s=mqtt.number("interval_s", MqttSettings.interval_s, low=1, high=3600),
+        interval_s=mqtt.number("interval_s", MqttSettings.interval_s, low=1, high=300),
     )
 
 
