@@ -10,6 +10,9 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import TYPE_CHECKING
 
+from bmsd.cli import serve
+from bmsd.cli.checks import need_extra
+from bmsd.cli.stops import catch_stops
 from bmsd.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +23,7 @@ ROW_EVERY_S = 60
 LONGEST_S = 15.0
 """Of real time. A slow computer plays less of the drive."""
 REPORT = Path("bmsd-demo.html")
+LIVE_PORT = 8765  # not that of `bmsd serve`, so that a bookmark or a scraper of the real pack never finds the demo
 REMARK = "The data is SIMULATED from the estimator's own cell model, so it proves no accuracy."
 
 INTRODUCTION = """\
@@ -30,10 +34,44 @@ Nissan Leaf frames on a virtual bus. The estimates are decoded from the frames t
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--report", type=Path, metavar="OUT.html", help=f"where the report goes (default: {REPORT})")
+    shown = parser.add_mutually_exclusive_group()
+    shown.add_argument("--report", type=Path, metavar="OUT.html", help=f"where the report goes (default: {REPORT})")
+    shown.add_argument("--live", action="store_true", help="show the drive on the live page, until Ctrl-C")
 
 
 def run(args: argparse.Namespace) -> None:
+    logging.getLogger("bmsd").setLevel(logging.WARNING)  # the table, or the page, has the status
+    if args.live:
+        _show_live()
+    else:
+        _show_table(args.report)
+
+
+def _show_live() -> None:
+    need_extra("serve", *serve.PACKAGES)
+    import asyncio
+
+    from bmsd.io.config.live import LiveSettings, ServeSettings
+    from bmsd.live import server
+    from bmsd.live.demo import LiveDrive
+    from bmsd.live.poller import Poller
+    from bmsd.live.worker import HistoryWorker
+
+    settings = LiveSettings(ServeSettings(port=LIVE_PORT, history_dir=None), None)
+    try:
+        listener = server.listen(settings.serve)
+    except InputError:
+        listener = server.listen(ServeSettings(port=0))  # any free one
+    print("Starting a SIMULATED drive.", flush=True)
+    stops = catch_stops()
+    with listener, closing(LiveDrive()) as drive:
+        history = HistoryWorker(None, settings.serve.history_mb, drive.past())
+        print(f"Open {server.url(listener)} in a browser. Ctrl-C ends it.", flush=True)
+        poller = Poller(drive.ask, period_s=1.0)
+        asyncio.run(server.serve(settings, listener, poller, history, lambda: bool(stops), simulated=True))
+
+
+def _show_table(path: Path | None) -> None:
     started_s = time.monotonic()
     from bmsd.cli.status_screen import labelled
     from bmsd.io.files.output_file import open_output
@@ -43,16 +81,16 @@ def run(args: argparse.Namespace) -> None:
     from bmsd.report.recording import Recording
     from bmsd.runtime.demo import demo_config
 
-    logging.getLogger("bmsd").setLevel(logging.WARNING)  # the table has the status
     recording = Recording(demo_config().battery, reference_ah=None)
 
     def drive() -> str:
         with recording.problems.listening():
             _drive(recording.observe, started_s)
         print(labelled("", health_sentences(findings(recording.estimator, recording.battery))))
+        print("To watch the same drive on the live page: `make live`, or `bmsd demo --live`.")
         return report_page(recording, "A simulated drive", REMARK)
 
-    if path := args.report:
+    if path:
         with open_output(path, ()) as file:
             file.write(drive())
     elif not (path := _write_somewhere(drive())):

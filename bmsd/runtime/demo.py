@@ -21,6 +21,7 @@ from bmsd.io.config.settings import Config, parse_config
 from bmsd.io.files.yaml_file import Section
 from bmsd.io.vehicle.encoder import Encoder
 from bmsd.runtime.daemon import Clock, Daemon
+from bmsd.runtime.demo_cells import PackVoice
 from bmsd.runtime.publisher import Publisher
 from bmsd.runtime.replay import Observer
 from bmsd.runtime.simulation import simulated_drive
@@ -32,6 +33,8 @@ SETTINGS = {
 }
 # Time is what the frames say, and stands still between them.
 FRAME_CLOCK = Clock(now=lambda: -inf, stamp=lambda message: message.timestamp, poll_s=0.001)
+WATCHED_CLOCK = replace(FRAME_CLOCK, poll_s=0.02)
+CELLS_EVERY_S = 4.0
 LEAD_S = 3.0
 """How far the drive may run ahead of the daemon's reports: too little to overflow a queue."""
 
@@ -42,15 +45,19 @@ def demo_config() -> Config:
     return replace(parse_config(Section(SETTINGS, Path("demo"))), state_dir=None)
 
 
-def play(seconds: float, observer: Observer | None = None) -> Generator[tuple[Signals, float], None, None]:
+def play(
+    seconds: float, observer: Observer | None = None, watch: Callable[[Daemon], None] | None = None
+) -> Generator[tuple[Signals, float], None, None]:
     """For each report: its signals as decoded from the bus, and the true SOC in percent at that time.
 
-    `observer` is called in the daemon's thread, until the generator is closed.
+    `observer` is called in the daemon's thread, until the generator is closed. So is `watch`, after each turn. It is
+    for the live page: the pack then also tells its cells, and the daemon takes its turns less often.
     """
     config = demo_config()
     encoder = Encoder(config.need_vehicle())
     truth: deque[tuple[float, float]] = deque()
-    start_s, reported_s, daemon = None, 0.0, Daemon(config, FRAME_CLOCK)
+    start_s, reported_s, daemon = None, 0.0, Daemon(config, WATCHED_CLOCK if watch else FRAME_CLOCK)
+    voice, cells_due_s = PackVoice(config.battery), 0.0 if watch else inf
 
     def true_pct_at(time_s: float) -> float:
         return next(true_pct for at_s, true_pct in truth.copy() if at_s >= time_s)
@@ -60,13 +67,17 @@ def play(seconds: float, observer: Observer | None = None) -> Generator[tuple[Si
             observer(daemon.pipeline.estimator, report, true_pct_at(report.time_s) / 100)
 
     daemon.publisher = _ObservedPublisher(config, observe)
-    with can.Bus(**config.bus, preserve_timestamps=True, ignore_config=True) as car, _running(daemon) as check:
+    with can.Bus(**config.bus, preserve_timestamps=True, ignore_config=True) as car, _running(daemon, watch) as check:
         reports = _reports(car, config, check)
         for sample, true_pct in simulated_drive(config.battery, seconds):
             start_s = sample.time_s if start_s is None else start_s
             time_s = sample.time_s - start_s
             truth.append((time_s, true_pct))
-            for can_id, data in encoder.frames(sample.current_a, sample.voltage_v, sample.temperature_c):
+            frames = encoder.frames(sample.current_a, sample.voltage_v, sample.temperature_c)
+            if time_s >= cells_due_s:
+                frames += voice.frames(sample, true_pct)
+                cells_due_s += CELLS_EVERY_S
+            for can_id, data in frames:
                 car.send(to_message(can_id, data, time_s))
             while time_s > reported_s + LEAD_S:
                 signals = next(reports)
@@ -87,12 +98,18 @@ class _ObservedPublisher(Publisher):
 
 
 @contextmanager
-def _running(daemon: Daemon) -> Iterator[Callable[[], None]]:
+def _running(daemon: Daemon, watch: Callable[[Daemon], None] | None) -> Iterator[Callable[[], None]]:
     """Runs the daemon in a thread. Yields a function that raises what ended it, if it has ended."""
     stop = threading.Event()
+
+    def after_turn() -> bool:
+        if watch:
+            watch(daemon)
+        return stop.is_set()
+
     with ThreadPoolExecutor(1) as pool:
         try:
-            ending: Future[None] = pool.submit(asyncio.run, daemon.run(until=stop.is_set))
+            ending: Future[None] = pool.submit(asyncio.run, daemon.run(until=after_turn))
 
             def check() -> None:
                 if ending.done():

@@ -1,4 +1,4 @@
-"""Drives headless Chromium through its DevTools pipe, for the tests and the picture of the report."""
+"""Drives headless Chromium through its DevTools pipe, for the tests and the pictures in the README."""
 
 import json
 import os
@@ -13,7 +13,7 @@ PATIENCE_S = 120
 FLAGS = (
     *("--headless", "--remote-debugging-pipe", "--no-first-run", "--disable-gpu", "--disable-dev-shm-usage"),
     *("--disable-background-networking", "--disable-component-update", "--disable-extensions", "--hide-scrollbars"),
-    *("--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND"),  # the browser itself must reach nothing
+    *("--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),  # it must reach nothing else
     "--no-sandbox",  # a container has none to offer, and it opens only our own pages
 )
 
@@ -50,14 +50,16 @@ class Browser:
             raise RuntimeError(f"{method}: {message['error']}")
         return dict(message["result"])
 
-    def open(self, page: Path, width: int = 1200, height: int = 900, dark: bool = False, scale: float = 1) -> None:
-        """A narrow window is a phone's."""
+    def open(
+        self, page: Path | str, width: int = 1200, height: int = 900, dark: bool = False, scale: float = 1
+    ) -> None:
+        """A file, or an address on 127.0.0.1. A narrow window is a phone's."""
         size = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": width < 600}
         self.call("Emulation.setDeviceMetricsOverride", **size)
         self.call("Emulation.setTouchEmulationEnabled", enabled=width < 600)
         self.prefer(dark)
         self.events.clear()
-        self.call("Page.navigate", url=page.absolute().as_uri())
+        self.call("Page.navigate", url=page if isinstance(page, str) else page.absolute().as_uri())
         while not any(event["method"] == "Page.loadEventFired" for event in self.events):
             self._receive()
         self.value("0")
@@ -74,6 +76,14 @@ class Browser:
         if "exceptionDetails" in answer:
             raise RuntimeError(answer["exceptionDetails"])
         return answer["result"].get("value")
+
+    def wait_for(self, condition: str, patience_s: float = 30) -> None:
+        self.value(f"""new Promise((done, fail) => {{
+            const end = Date.now() + {1000 * patience_s};
+            const look = () => ({condition}) ? done()
+                : Date.now() > end ? fail({json.dumps(condition)}) : setTimeout(look, 20);
+            look();
+        }})""")
 
     def picture(self) -> bytes:
         return b64decode(self.call("Page.captureScreenshot")["data"])
