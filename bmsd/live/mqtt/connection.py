@@ -25,14 +25,16 @@ class Connection(aiomqtt.Client):
     open, as it also does when the broker never answers the greeting.
     """
 
-    def __init__(self, settings: MqttSettings) -> None:
+    @classmethod
+    async def prepare(cls, settings: MqttSettings) -> Self:
         """Raises InputError. The files are read each time, so that one that is mended needs no restart."""
-        super().__init__(
+        password = await asyncio.to_thread(read_password, settings.password_file) if settings.password_file else None
+        return cls(
             settings.host,
             settings.port,
             username=settings.username,
-            password=read_password(settings.password_file) if settings.password_file else None,
-            tls_context=tls_context(settings),
+            password=password,
+            tls_context=await asyncio.to_thread(tls_context, settings),
             # Always the same, so that the broker ends a dead session now, instead of sending its will over this one.
             identifier=f"bmsd-{settings.node_id}",
             will=aiomqtt.Will(f"{settings.topic}/availability", OFFLINE, qos=1, retain=True),
@@ -54,12 +56,7 @@ class Connection(aiomqtt.Client):
         await asyncio.sleep(0)
 
     def _close(self) -> None:
-        if self._misc_task:
-            self._misc_task.cancel()
-        if (link := self._client.socket()) and link.fileno() >= 0:
-            self._loop.remove_reader(link.fileno())
-            self._loop.remove_writer(link.fileno())
-            link.close()
+        self._client._sock_close()  # which also takes it off the loop. Neither library has a public way
         for outcome in (self._connected, self._disconnected):
             with suppress(asyncio.InvalidStateError, asyncio.CancelledError):
                 outcome.exception()  # or asyncio would log it as never retrieved

@@ -37,7 +37,7 @@ async def publish_forever(
     while True:
         connected_s = None
         try:
-            async with await asyncio.to_thread(Connection, settings) as connection:
+            async with await Connection.prepare(settings) as connection:
                 connected_s = time.monotonic()
                 await _Session(connection, settings, latest, meters).run(lambda: on_state(""))
         except (MqttError, InputError, OSError) as error:
