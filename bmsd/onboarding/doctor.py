@@ -15,6 +15,7 @@ from bmsd.onboarding.finding import Finding, Level
 from bmsd.onboarding.frame_checks import check_ids, check_signals
 from bmsd.onboarding.link_checks import check_link, timing_remedy
 from bmsd.onboarding.listen import acknowledge_remedy, daemon_on, listen, manner
+from bmsd.onboarding.live_checks import check_live
 from bmsd.onboarding.pack_checks import check_pack
 from bmsd.onboarding.recognise import shipped_ids
 from bmsd.onboarding.survey import MOST_FRAMES, Reading, Survey, survey_log, typical, values_text
@@ -36,6 +37,7 @@ def check_config(config: Config) -> Iterator[Finding]:
         yield Finding("Model", Level.FAIL, str(error))
     else:
         yield Finding("Model", Level.OK, f"{battery.model.name} is whole, and follows a simulated drive")
+    yield from check_live(config.path)
 
 
 def check_log(config: Config, path: Path) -> Iterator[Finding]:
