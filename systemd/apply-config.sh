@@ -109,4 +109,10 @@ if ! systemctl --quiet restart bmsd.service 2>/dev/null; then
     refuse "the service did not start. Mend what its log above names. Then run: sudo bmsd-apply-config"
 fi
 systemctl try-restart bmsd-record.service
+if systemctl --quiet is-enabled bmsd-serve.service 2>/dev/null; then
+    [ -d /etc/bmsd/passwords ] || install -d -m 700 /etc/bmsd/passwords # the unit cannot start without it
+    # A slip in its settings is no reason to fail here: the gauge runs.
+    systemctl restart bmsd-serve.service || true
+    echo "bmsd-serve is restarted. If the page does not open, see: journalctl -u bmsd-serve"
+fi
 echo "bmsd is running. See: bmsd status"

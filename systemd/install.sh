@@ -3,7 +3,7 @@
 set -euo pipefail
 umask 022 # the service's user must be able to read all of it
 
-usage="usage: sudo $0 [--vehicle NAME]"
+usage="usage: sudo $0 [--vehicle NAME] [--serve]"
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 prefix=/opt/bmsd
 config=/etc/bmsd.yaml
@@ -15,12 +15,20 @@ refuse() {
 }
 
 vehicle=
-case "$#:${1-}" in
-0:) ;;
-2:--vehicle) vehicle=$2 ;;
-1:-h | 1:--help) echo "$usage" && exit ;;
-*) refuse "$usage" ;;
-esac
+serve=false
+while [ $# -gt 0 ]; do
+    case $1 in
+    --vehicle)
+        [ $# -gt 1 ] || refuse "$usage"
+        vehicle=$2
+        shift
+        ;;
+    --serve) serve=true ;;
+    -h | --help) echo "$usage" && exit ;;
+    *) refuse "$usage" ;;
+    esac
+    shift
+done
 
 [ "$(id -u)" = 0 ] || refuse "installing needs root. Run it with sudo."
 { command -v systemctl && command -v apt-get; } >/dev/null ||
@@ -57,7 +65,11 @@ fi
 extras=
 if grep -qsE '^[^#]*interface\W+mcp2515' "$config"; then
     need_packages gcc libc6-dev python3-dev # spidev comes as source
-    extras='[mcp2515]'
+    extras=mcp2515
+fi
+# An upgrade keeps the page, and leaves it on or off as it is.
+if $serve || [ -e "$units/bmsd-serve.service" ]; then
+    extras+=${extras:+,}serve
 fi
 /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     refuse "$(/usr/bin/python3 --version) is too old. Use Raspberry Pi OS Bookworm or later."
@@ -66,9 +78,14 @@ echo "Installing into $prefix."
 # pip is also lost when the system moves to a new Python.
 "$prefix/bin/python" -m pip --version >/dev/null 2>&1 || /usr/bin/python3 -m venv "$prefix"
 # A new release may have no wheel for ARM yet, and there may be no compiler.
-"$prefix/bin/python" -m pip install --quiet --prefer-binary --disable-pip-version-check "$checkout$extras"
+"$prefix/bin/python" -m pip install --quiet --prefer-binary --disable-pip-version-check "$checkout${extras:+[$extras]}"
 
 install -D -m 644 -t "$units" "$checkout"/systemd/bmsd{,-can@,-record,-trial}.service
+if [[ $extras = *serve ]]; then
+    install -m 644 -t "$units" "$checkout/systemd/bmsd-serve.service"
+    install -d -m 700 /etc/bmsd/passwords
+fi
+if $serve; then systemctl --quiet enable bmsd-serve.service; fi
 install -D -m 644 -t "$prefix/share/drop-ins" "$checkout"/systemd/drop-ins/*.conf
 install -D -m 755 "$checkout/systemd/apply-config.sh" /usr/local/sbin/bmsd-apply-config
 ln -sfn "$prefix/bin/bmsd" /usr/local/bin/bmsd

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from bmsd.io.config.live import PASSWORD_FOLDER
+
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
 HIGHEST_EXPOSURE = 2.5
 
@@ -48,13 +50,24 @@ def test_systemd_knows_every_setting(unit):
     assert complaints(unit) == []
 
 
-@pytest.mark.parametrize("name", ["bmsd-can@.service", "bmsd-record.service", "bmsd-trial.service"])
+@pytest.mark.parametrize(
+    "name", ["bmsd-can@.service", "bmsd-record.service", "bmsd-serve.service", "bmsd-trial.service"]
+)
 def test_systemd_knows_every_setting_of_the_other_units(name):
     assert complaints(SYSTEMD / name) == []
 
 
 def test_the_recorder_is_confined():
     assert exposure(SYSTEMD / "bmsd-record.service") <= HIGHEST_EXPOSURE
+
+
+def test_the_page_has_the_daemons_sandbox_but_for_the_network_and_a_user_and_folder_of_its_own():
+    service, page = ((SYSTEMD / name).read_text() for name in ("bmsd.service", "bmsd-serve.service"))
+    sandbox = re.findall(r"(?m)^\w+=.*", service[service.index("MemoryMax=") : service.index("[Install]")])
+    assert set(sandbox) - set(page.splitlines()) == {"RestrictAddressFamilies=AF_CAN AF_UNIX", "IPAddressDeny=any"}
+    assert re.findall(r"(?m)^(?:User|\w+Directory)=.*", page) == ["StateDirectory=bmsd-serve"]
+    assert f"LoadCredential=password:{PASSWORD_FOLDER}" in page.splitlines()
+    assert exposure(SYSTEMD / "bmsd-serve.service") <= HIGHEST_EXPOSURE
 
 
 def test_a_model_is_tried_as_the_services_user_and_in_its_sandbox():
