@@ -29,7 +29,8 @@ PACKAGES = {"qemu-system-x86_64": "qemu-system-x86", "mmdebstrap": "mmdebstrap",
 def build(image: Path, drive: Drive) -> None:
     (image / "drive.log").write_text(candump_log(drive.frames))
     (image / "parked.log").write_text(candump_log(parked(drive.readings()[-1][2])))
-    wheels = [sys.executable, "-m", "pip", "wheel", "--wheel-dir", f"{image}/wheels", str(TOOLS.parent), "hatchling"]
+    wanted = (f"{TOOLS.parent}[serve]", "hatchling")
+    wheels = [sys.executable, "-m", "pip", "wheel", "--wheel-dir", f"{image}/wheels", *wanted]
     for command in (wheels, [f"{TOOLS}/real_kernel/build_image.sh", str(image)]):
         done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
         if done.returncode:
@@ -55,7 +56,7 @@ def check(image: Path, drive: Drive, short: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, default=TOOLS.parents[1] / "shared" / "data", help="the measured data")
-    parser.add_argument("--short", action="store_true", help="only boot, a drive, a kill and a power cut")
+    parser.add_argument("--short", action="store_true", help="only boot, a drive, a kill, a power cut, `set`, the page")
     args = parser.parse_args()
     if (platform.machine(), sys.version_info[:2]) != ("x86_64", (3, 11)):
         parser.error("the guest gets this Python's wheels. Run it with Python 3.11 on x86-64")

@@ -42,7 +42,7 @@ tar -c -C "$here/../.." --exclude=__pycache__ bmsd firmware_bridge models system
     tar -x -C "$root/srv/bmsd"
 mv wheels drive.log parked.log "$root/srv/"
 chmod 755 "$root" # the installer tries the model as nobody
-in_root /srv/bmsd/systemd/install.sh --vehicle leaf_ze0
+in_root /srv/bmsd/systemd/install.sh --vehicle leaf_ze0 --serve
 # An upgrade, with a file to replace and another vehicle asked for. The guest checks that the config has stayed.
 echo 'raise SystemExit("the upgrade left old code")' >"$root/opt/bmsd/lib/python3.11/site-packages/bmsd/errors.py"
 in_root /srv/bmsd/systemd/install.sh --vehicle kona
@@ -51,6 +51,9 @@ rm -r "$root/srv/wheels"
 cp "$here/agent.py" "$root/srv/"
 cp "$here/agent.service" "$root/etc/systemd/system/"
 in_root systemctl --quiet enable agent.service
+# The page's check starts it. Until then it would take time from the daemon.
+in_root systemctl --quiet is-enabled bmsd-serve.service
+in_root systemctl --quiet disable bmsd-serve.service
 # They would only take time from the one emulated core.
 in_root systemctl --quiet mask getty.target timers.target e2scrub_reap.service systemd-logind.service
 mke2fs -q -t ext4 -d "$root" disk 1G

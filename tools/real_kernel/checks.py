@@ -9,11 +9,14 @@ from itertools import pairwise
 
 from tools.real_kernel.drive import Drive
 from tools.real_kernel.guest import Guest, expect
+from tools.real_kernel.page import Page
 from tools.real_kernel.service import PUBLISHED, Service, Status
 
 MEMORY_BUDGET_MIB = 64
 ADD_VCAN = "ip link add vcan0 type vcan && ip link set vcan0 up"
 ON_VCAN = "vehicle: leaf_ze0\nbus: {channel: vcan0}"
+AS_NOBODY = "setpriv --reuid nobody --regid nogroup --clear-groups"
+PASSWORD_FILE, PASSWORD = "/etc/bmsd/passwords/page", "made up"
 OVERRIDES = "/etc/systemd/system/bmsd-can@can0.service.d"
 LISTEN_ONLY = '[Service]\nEnvironment="OPTIONS=listen-only on"'
 
@@ -25,11 +28,14 @@ class Checks:
 
     def in_order(self, short: bool) -> list[Callable[[], str]]:
         if short:
-            return [self.boot, self.late_interface, self.drive, self.status, self.kill, self.power_cut]
+            return [
+                *(self.boot, self.late_interface, self.drive, self.status, self.kill, self.power_cut),
+                *(self.control, self.page),
+            ]
         return [
             *(self.boot, self.replug, self.late_interface, self.drive, self.status, self.kill, self.freeze),
             *(self.link_down_and_up, self.doctor_and_record, self.new_model, self.refused_model, self.power_cut),
-            *(self.serial_adapter, self.bad_config, self.removal),
+            *(self.control, self.page, self.page_password, self.serial_adapter, self.bad_config, self.removal),
         ]
 
     def boot(self) -> str:
@@ -40,9 +46,7 @@ class Checks:
         expect(not self._service.show("DropInPaths"), "a drop-in changes the shipped unit")
         expect(guest.run("cat /etc/bmsd.yaml") == "vehicle: leaf_ze0", "the second install changed the config")
         pid = self._service.status("can0 up", lambda status: status["bus"]["up"])["pid"]
-        process = dict(re.findall(r"(\w+):\s+(\w+)", guest.run(f"cat /proc/{pid}/status")))
-        confined = process["Uid"] != "0" and not int(process["CapBnd"], 16) and process["Seccomp"] == "2"
-        expect(confined, f"the daemon is not confined: {process}")
+        process = self._confined(pid)
         limit_mib = int(guest.run("cat /sys/fs/cgroup/system.slice/bmsd.service/memory.max")) >> 20
         versions = guest.run("echo Linux $(uname -r), $(systemctl --version | sed -n 's/ (.*//p')")
         return f"{versions}; uid {process['Uid']}, no capabilities, limit {limit_mib} MiB"
@@ -102,7 +106,7 @@ class Checks:
     def status(self) -> str:
         status = self._service.status()
         expect(str(status["pid"]) == self._service.show("MainPID"), "the status is of another process")
-        screen = self._guest.run("setpriv --reuid nobody --regid nogroup --clear-groups bmsd status")
+        screen = self._guest.run(f"{AS_NOBODY} bmsd status")
         expect(f"{status['estimate']['soc_pct']:.1f} %" in screen, f"the screen lacks the SOC:\n{screen}")
         # The drive outlasts the watchdog's time.
         expect(self._service.show("NRestarts") == "0", "a healthy daemon was restarted")
@@ -176,6 +180,48 @@ class Checks:
         self._park()
         return f"started by the next boot, {self._remembers()}"
 
+    def control(self) -> str:
+        """So wide a sigma cannot contradict the drive, whatever SOC that ended at."""
+        guest, told = self._guest, "journalctl --boot --unit bmsd --grep 'was told SOC 50'"
+        status, said = guest.attempt(f"{AS_NOBODY} bmsd set --soc 50")
+        expect(status and "sudo" in said and "Traceback" not in said, f"status {status} for another user: {said}")
+        expect(guest.attempt(told)[0], "the daemon took another user's reading")
+        said = guest.run("bmsd set --soc 50 --sigma 30")
+        expect("It is stored" in said, f"bmsd set says: {said}")
+        guest.wait(told)
+        return "root's reading reaches the service and is stored, and another user's is refused"
+
+    def page(self) -> str:
+        guest, page = self._guest, Page(self._guest)
+        guest.run("systemctl enable --now bmsd-serve")
+        daemon_pid = page.status(lambda status: status["estimate"]["soc_pct"] is not None)["pid"]
+        expect("</html>" in page.body("/"), "the page is not whole")
+        guest.run(f"cmp {self._service.show('FragmentPath', 'bmsd-serve')} /srv/bmsd/systemd/bmsd-serve.service")
+        pid = self._service.show("MainPID", "bmsd-serve")
+        expect(self._confined(int(pid))["Uid"] != self._confined(daemon_pid)["Uid"], "it has the daemon's user")
+        guest.run(f"grep -x {128 << 20} /sys/fs/cgroup/system.slice/bmsd-serve.service/memory.max")
+        guest.run("systemctl restart bmsd")  # which makes /run/bmsd anew
+        problems = page.status(lambda status: status["pid"] != daemon_pid)["serve"]["problems"]
+        expect(not problems, f"the page has problems: {problems}")
+        expect(self._service.show("MainPID", "bmsd-serve") == pid, "the page did not outlive the daemon")
+        peak_mib = int(self._confined(int(pid))["VmHWM"]) / 1024
+        guest.run("systemctl stop bmsd-serve && ls /var/lib/bmsd-serve/*")
+        expect(self._service.show("Result", "bmsd-serve") == "success", "the page did not stop cleanly")
+        return f"served in its own sandbox, across a restart of the daemon; peak memory {peak_mib:.1f} MiB"
+
+    def page_password(self) -> str:
+        """The guest has no broker, so MQTT gets as far as a refused connection."""
+        guest, page = self._guest, Page(self._guest)
+        guest.run(f"echo '{PASSWORD}' >{PASSWORD_FILE} && ! {AS_NOBODY} cat {PASSWORD_FILE}")
+        mqtt = f"mqtt: {{host: 127.0.0.1, username: car, password_file: {PASSWORD_FILE}}}"
+        self._service.write_config(f"{ON_VCAN}\nserve: {{password_file: {PASSWORD_FILE}}}\n{mqtt}")
+        guest.run("bmsd-apply-config")
+        said = page.status(lambda status: "mqtt" in status["serve"]["problems"], PASSWORD)["serve"]["problems"]["mqtt"]
+        expect("Connection refused" in said, f"of MQTT the page says: {said}")
+        expect(page.get("/")[0] == 401, "the page opens without its password")
+        guest.run(f"systemctl stop bmsd-serve && rm {PASSWORD_FILE}")
+        return "the page and MQTT get a password that only root can read"
+
     def serial_adapter(self) -> str:
         """An emulated USB serial port, to prove the drop-in. No frames are sent."""
         self._service.write_config("vehicle: leaf_ze0\nbus: {interface: slcan, channel: /dev/ttyUSB0}")
@@ -208,6 +254,13 @@ class Checks:
         expect(left == "/etc/bmsd.yaml", f"what is left is not just the config:\n{left}")
         guest.run("! systemctl is-active bmsd && ls /var/lib/private/bmsd/*.state")
         return "only the config and the state are left"
+
+    def _confined(self, pid: int) -> dict[str, str]:
+        """What the kernel says of the process."""
+        process = dict(re.findall(r"(\w+):\s+(\w+)", self._guest.run(f"cat /proc/{pid}/status")))
+        confined = process["Uid"] != "0" and not int(process["CapBnd"], 16) and process["Seccomp"] == "2"
+        expect(confined, f"process {pid} is not confined: {process}")
+        return process
 
     def _wait_for_can0(self, bitrate: int) -> None:
         self._guest.wait(f"ip -details -oneline link show dev can0 up | grep 'restart-ms 100 .*bitrate {bitrate} '")

@@ -24,8 +24,8 @@ class Service:
         self._guest = guest
         self._dbc = ""
 
-    def show(self, name: str) -> str:
-        return self._guest.run(f"systemctl show --value --property {name} bmsd")
+    def show(self, name: str, unit: str = "bmsd") -> str:
+        return self._guest.run(f"systemctl show --value --property {name} {unit}")
 
     def write_config(self, text: str) -> None:
         self._guest.run(f"echo {shlex.quote(text)} >/etc/bmsd.yaml")
