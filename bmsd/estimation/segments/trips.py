@@ -121,7 +121,7 @@ class TripSplitter:
         return (rest._step(Span(self.stepped, self.latest)) if self.stepped and self.latest else []) + rest._end()
 
     def _step(self, step: Span) -> list[Trip]:
-        if step.moved_ah <= ACTIVE_RATE * self.nominal_ah * step.seconds / 3600.0:
+        if abs(step.gain_ah) <= ACTIVE_RATE * self.nominal_ah * step.seconds / 3600.0:
             used = self.tail or self.main
             return self._end() if used and step.last.time_s - used.last.time_s >= PAUSE_S else []
         main = self.main = self.main or Span(step.first, step.first)
@@ -146,7 +146,7 @@ class TripSplitter:
         if gap.in_ah < 0.0 or gap.out_ah < 0.0:  # an older state, or a new pack
             return self._end()
         used = self.tail or self.main
-        if used and 0.0 < gap.moved_ah * used.seconds <= CARRY_ON_S * used.moved_ah:
+        if used and gap.gain_ah * used.gain_ah > 0.0 and gap.moved_ah * used.seconds <= CARRY_ON_S * used.moved_ah:
             seconds = gap.moved_ah * used.seconds / used.moved_ah
             # The SOC after the gap may be that of a charge which nothing counted.
             soc_pct = min(max(gap.first.soc_pct + 100.0 * gap.gain_ah / self.nominal_ah, 0.0), 100.0)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
+EARLIEST_UNIX_S = 1_767_225_600.0  # 2026, when the first history was written
 APART_S = 1.0  # two runs never share a moment
 
 
@@ -23,7 +24,7 @@ class Run(NamedTuple):
 
 def placed(runs: Sequence[Run], now_unix_s: float) -> dict[int, float]:
     """By run, what to add to its times so that all runs follow each other, and none lies in the future."""
-    if runs and now_unix_s < runs[0].first_s + runs[0].offset_s:
+    if runs and now_unix_s < EARLIEST_UNIX_S <= max(run.last_s + run.offset_s for run in runs):
         now_unix_s = inf  # it is the present clock that is wrong
     offsets_s, floor_s = {}, -inf
     for run in runs:  # a clock that started in the past carries on from the run before
@@ -31,7 +32,9 @@ def placed(runs: Sequence[Run], now_unix_s: float) -> dict[int, float]:
         if run.last_s + offset_s <= now_unix_s:
             floor_s = run.last_s + offset_s + APART_S
     ceiling_s = now_unix_s
-    for run in reversed(runs):  # one that was ahead makes way
-        offsets_s[run.number] = offset_s = min(offsets_s[run.number], ceiling_s - run.last_s)
-        ceiling_s = run.first_s + offset_s - APART_S
+    for run in reversed(runs):  # one that was ahead makes way, and one that never had a date joins the next
+        end_s = run.last_s + offsets_s[run.number]
+        if end_s > ceiling_s or (run is not runs[-1] and end_s < EARLIEST_UNIX_S <= ceiling_s):
+            offsets_s[run.number] = ceiling_s - run.last_s
+        ceiling_s = run.first_s + offsets_s[run.number] - APART_S
     return offsets_s

@@ -93,6 +93,8 @@ def prune(db: sqlite3.Connection, limits: dict[str, int]) -> bool:
             marks = ", ".join("?" * len(keys[0]))
             db.executemany(f"DELETE FROM {name} WHERE ({key}) = ({marks})", keys[1::2] if name == "life" else keys)
             pruned = True
+    if not pruned and db.execute("SELECT count(*) FROM runs").fetchone()[0] <= sum(limits.values()) + 1:
+        return False
     used = " UNION ".join(f"SELECT run FROM {name}" for name in limits)
-    unused = db.execute(f"DELETE FROM runs WHERE run < (SELECT max(run) FROM runs) AND run NOT IN ({used})")
-    return pruned or unused.rowcount > 0
+    db.execute(f"DELETE FROM runs WHERE run < (SELECT max(run) FROM runs) AND run NOT IN ({used})")
+    return True
