@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from functools import partial
 from string import Template
 
 from bmsd.io.logs.reference_tests import CapacityTest
@@ -18,11 +19,18 @@ from bmsd.report.problems import ORDINARY
 from bmsd.report.recording import Recording
 from bmsd.report.tables import methods_table, problems_list, rules_table
 from bmsd.report.time_figures import time_figures
+from bmsd.report.trips import trips_table
 from bmsd.report.verdict import Card, cards, distrust, remarks
 from bmsd.report.words import moment
 
 THINNED = " Long lines are thinned to their highest and lowest points, so a close zoom shows only some of the rows."
-CELLS = '<h2 id="cells">Cells</h2><section class="stack"><div class="card">{}</div>{}</section>'
+CENTROIDS = (
+    "Each discharge is summed up as a few typical points, which the capacity methods read. These discharges are from "
+    "all over the log, named by their start. As a battery wears, its voltage falls sooner."
+)
+SELECTOR = "Several small networks help the estimate. Fuzzy rules set the say that each has."
+TRIPS = "Newest first. A trip is any discharge, and its Ah and kWh are net of regeneration."
+UNFOLDED_TRIPS = 10
 
 
 def report_page(recording: Recording, title: str, remark: str = "", tests: Sequence[CapacityTest] = ()) -> str:
@@ -43,24 +51,28 @@ def report_page(recording: Recording, title: str, remark: str = "", tests: Seque
         ],
         "figures": [figure.packed() for figure in (*over_time, *worst, *centroids, *selector, *life) if figure.series],
     }
+    cells = f'<div class="card">{cell_map(found)}</div>{_figures(worst)}' if found["cells"] else ""
+    sections = (
+        _section("trips", "Trips and charges", _trips(recording), TRIPS),
+        _section("cells", "Cells", _group("stack", cells)),
+        _section("methods", "Capacity methods", methods_table(recording)),
+        _section("centroids", "Centroids", _group("cards wide", _figures(centroids)), CENTROIDS),
+        _section("rules", "Selector", rules_table(recording) + _group("cards wide", _figures(selector)), SELECTOR),
+        _section("forecast", "Life", _figures(life)),
+        _section("problems", "Data problems", problems_list(recording)),
+    )
     body = Template(asset("report.html")).substitute(
         title=text(title),
         subject=text(f"{_subject(recording)} {remark}"),
         distrust=f'<p class="card bad" role="alert">Do not rely on these figures. {text(warning)}</p>'
         if warning
         else "",
-        cards="".join(map(_card, cards(recording))),
+        cards="".join(_card(card, linked=bool(sections[-1])) for card in cards(recording)),
         remarks=_remarks(remarks(recording)),
         clock="Time is UTC." if dated else "Time counts from the start of the log, in days, hours and minutes.",
         thinned=THINNED * any(track.run_length > 1 for track in recording.tracks.values()),
         over_time=_figures(over_time),
-        cells=CELLS.format(cell_map(found), _figures(worst)) if found["cells"] else "",
-        methods=methods_table(recording),
-        centroids=_figures(centroids),
-        rules=rules_table(recording),
-        selector=_figures(selector),
-        life=_figures(life),
-        problems=problems_list(recording),
+        sections="\n".join(sections),
         release=text(RELEASE),
         data=json.dumps(data).replace("<", "\\u003c"),  # so that no text can end the script element
     )
@@ -76,8 +88,28 @@ def _subject(recording: Recording) -> str:
     return f"Battery report: {battery.nominal_ah:g} Ah, {battery.series} in series, {model}.{when}"
 
 
-def _card(card: Card) -> str:
-    answer = f'<a href="#problems">{text(card.answer)}</a>' if card.title == "Data" else text(card.answer)
+def _section(name: str, title: str, content: str, lead: str = "") -> str:
+    """Nothing, if it has no content."""
+    return content and f'<h2 id="{name}">{title}</h2>' + (lead and f'<p class="muted">{lead}</p>') + content
+
+
+def _group(style: str, content: str) -> str:
+    return content and f'<section class="{style}">{content}</section>'
+
+
+def _trips(recording: Recording) -> str:
+    trips, time_text = list(reversed(recording.trips)), partial(moment, start_s=recording.start_s)
+    latest, earlier = trips_table(trips[:UNFOLDED_TRIPS], time_text), trips_table(trips[UNFOLDED_TRIPS:], time_text)
+    summary = f"{len(trips) - UNFOLDED_TRIPS:,} earlier"
+    if unlisted := recording.trip_count - len(trips):
+        summary += f". The {unlisted:,} before those are not listed."
+    return latest + (earlier and f"<details><summary>{summary}</summary>{earlier}</details>")
+
+
+def _card(card: Card, linked: bool) -> str:
+    answer = text(card.answer)
+    if linked and card.title == "Data":
+        answer = f'<a href="#problems">{answer}</a>'
     content = f'<h3>{card.title}</h3><p class="big {card.tone}">{answer}</p><p>{_prose(card.detail)}</p>'
     return f'<div class="card">{content}</div>'
 
@@ -96,7 +128,6 @@ def _figures(figures: list[Figure]) -> str:
     return "\n".join(
         f'<figure class="card"><figcaption><h3>{text(x.title)}, {text(x.unit)}</h3>'
         f'<span class="muted">{text(x.note)}</span></figcaption><div class="plot" id="{x.name}"></div></figure>'
-        if x.series
-        else f'<div class="card absent"><h3>{text(x.title)}</h3><span class="muted">{text(x.absent)}</span></div>'
         for x in figures
+        if x.series
     )

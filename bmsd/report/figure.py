@@ -37,8 +37,6 @@ class Figure:
     unit: str
     series: list[Series]
     note: str = ""
-    absent: str = ""
-    """Said instead, if there is nothing to draw."""
     x_label: str = TIME
     """Figures with the same one zoom together."""
     height: int = 150

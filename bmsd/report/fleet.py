@@ -11,6 +11,8 @@ from bmsd.report.fleet_cells import fleet_cells
 from bmsd.report.page import asset, page, text
 
 MOST_LISTED = 50
+# On a phone a row becomes a block, in which each figure carries its own heading.
+HEADS = ("", "", "Health, %", "", "Cycles left", "Cycles", "Last reading", "Logs", "")
 FOOTER = (
     "Health is capacity over the nameplate's. Brackets and bars hold 90 %: where two bars overlap, the order of those "
     "vehicles is not sure. The red line is the end of life set in the config. A cycle is the nameplate's Ah taken out, "
@@ -62,8 +64,8 @@ def _table(table: list[Row]) -> str:
     ends = [row[key] for row in table if row["measured"] for key in keys]
     low, high = 10 * floor(min(ends, default=80) / 10 - 0.1), 10 * ceil(max([100, *ends]) / 10)
     scale = f'<div class="scale"><span>{low} %</span><span>{high} %</span></div>' if ends else ""
-    head = ("", "Vehicle", "Health, %", scale, "Cycles left", "Cycles", "Last reading", "Logs", "")
-    lines = ["<tr>" + "".join(f"<th>{name}</th>" for name in head) + "</tr>"]
+    head = ("", "Vehicle", HEADS[2], scale, *HEADS[4:])
+    lines = ['<tr class="head">' + "".join(f"<th>{name}</th>" for name in head) + "</tr>"]
     lines += [_line(row, _bar(row, low, high) if row["measured"] else "") for row in table]
     return '<div class="card scroll"><table class="fleet">\n' + "\n".join(lines) + "\n</table></div>"
 
@@ -84,7 +86,11 @@ def _line(row: Row, bar: str) -> str:
         ("", words["logs"]),
         (tone, result + (", see notes" if row["note"] and not row["problems"] else "")),
     )
-    return "<tr>" + "".join(f'<td class="{style}">{content}</td>' for style, content in columns) + "</tr>"
+    line = "".join(
+        f'<td class="{style}"' + (head and f' data-head="{head}"') + f">{content}</td>"
+        for (style, content), head in zip(columns, HEADS, strict=True)
+    )
+    return f"<tr>{line}</tr>"
 
 
 def _bar(row: Row, low: float, high: float) -> str:

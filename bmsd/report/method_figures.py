@@ -26,17 +26,15 @@ def centroid_figures(recording: Recording) -> list[Figure]:
             drawn_ah = (centroids["charge"][0] - centroids["charge"]) * battery.nominal_ah
             rows = np.column_stack([drawn_ah, scale * centroids[column]])
             series.append(Series(f"from {moment(start_s, recording.start_s)}", rows, n, "joined"))
-        absent = "The log has no temperature." if series else "No discharge was long enough."
-        figures.append(Figure(f"centroid_{column}", title, unit, series, "", absent, "Charge drawn, Ah", 190))
-    return figures if figures[0].series else figures[:1]
+        figures.append(Figure(f"centroid_{column}", title, unit, series, "", "Charge drawn, Ah", 190))
+    return figures
 
 
 def selector_figures(recording: Recording) -> list[Figure]:
     if recording.battery.model.generic_networks:
         return recording.rules.figures()
     if not (drive := recording.battery.model.drive):
-        absent = "This cell model has no networks for a selector to blend. Training on drives adds them."
-        return [Figure("selector", "Selector weights", "%", [], absent=absent)]
+        return []
     selector, spans = drive.selector, recording.workings.spans.rows
     capacities, socs = _regions(selector)
     means = np.array([_weights(selector, span).mean(axis=0) for span in spans[:, 1]])
@@ -79,10 +77,8 @@ def _regions(selector: Selector) -> tuple[Floats, Floats]:
 
 def life_distribution(recording: Recording) -> Figure:
     weights, means, sigmas = recording.estimator.life.mixture.T
-    last, series, absent = recording.last, [], "There is no forecast yet."
-    if last.rul_high_cycles < 1:
-        absent = "None is left: the battery has reached its end of life."
-    elif np.isfinite([last.rul_cycles, *means]).all():
+    last, series = recording.last, []
+    if last.rul_high_cycles >= 1 and np.isfinite([last.rul_cycles, *means]).all():
         spare = (last.rul_high_cycles - last.rul_low_cycles) / 2 + 1
         cycles = np.linspace(max(last.rul_low_cycles - spare, 0), last.rul_high_cycles + spare, CURVE_POINTS)
         density = np.exp(-0.5 * ((cycles[:, None] - means) / sigmas) ** 2) @ (weights / sigmas) / np.sqrt(2 * np.pi)
@@ -90,4 +86,4 @@ def life_distribution(recording: Recording) -> Figure:
         likely = (cycles >= last.rul_low_cycles) & (cycles <= last.rul_high_cycles)
         series = [Series("90 % range", rows[likely], 0, "area"), Series("chance", rows)]
     note = "The chance that life ends at each cycle from the end of the log."
-    return Figure("life_distribution", "Life distribution", "% a cycle", series, note, absent, "Cycles left", 190)
+    return Figure("life_distribution", "Life distribution", "% a cycle", series, note, "Cycles left", 190)

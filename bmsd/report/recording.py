@@ -1,5 +1,6 @@
 """Gathers what a report shows while a log is replayed, in memory that does not grow with the log."""
 
+from collections import deque
 from math import isfinite, nan
 from operator import attrgetter
 
@@ -8,6 +9,7 @@ import numpy as np
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.estimator import Estimator
 from bmsd.estimation.inputs.timeline import JUNK_STEP_S, Timeline
+from bmsd.estimation.segments.trips import Reading, Trip, TripSplitter
 from bmsd.estimation.types import Estimate, Status
 from bmsd.io.results.cell_history import CellHistory
 from bmsd.report.cell_figures import MOST_MOMENTS, PLOTS
@@ -17,8 +19,10 @@ from bmsd.report.thinning import Thinned
 from bmsd.report.workings import Workings
 
 BATCH_ROWS = 4096
+MOST_TRIPS = 500
 TRACKS = {  # the columns of each, and the most rows kept: together they set the size of the page
     "current": (("current_a",), 30_000),
+    "power": (("power_w",), 15_000),
     "voltage": (("voltage_v",), 30_000),
     "temperature": (("temperature_c",), 15_000),
     "soc": (("soc_pct", "soc_sigma_pct"), 30_000),
@@ -29,6 +33,7 @@ TRACKS = {  # the columns of each, and the most rows kept: together they set the
 }
 _FIELDS = [name for columns, _ in TRACKS.values() for name in columns if name in Estimate._fields]
 _COLUMNS, _values = ("time_s", "soc_true", *_FIELDS), attrgetter(*_FIELDS)
+_totals = attrgetter(*Reading._fields[1:])
 _HOLE = (nan,) * (len(_COLUMNS) - 1)
 
 
@@ -42,6 +47,9 @@ class Recording:
         self.problems, self.workings, self.rules = Problems(), Workings(battery.nominal_ah), Rules()
         self.cell_history = CellHistory(tuple(PLOTS), MOST_MOMENTS)
         self.last, self.rows, self.start_s, self.end_s = Estimate(), 0, nan, nan
+        self.trips: deque[Trip] = deque(maxlen=MOST_TRIPS)
+        """The latest, of `trip_count`."""
+        self.trip_count, self._splitter = 0, TripSplitter(battery.nominal_ah)
         self._batch: list[tuple[float, ...]] = []
         self._timeline, self._shift_s = Timeline(), 0.0
         self._waiting: tuple[float, str] | None = None
@@ -64,6 +72,7 @@ class Recording:
         assert self._waiting
         self._take(*self._waiting, self.last.time_s)
         self._flush()
+        self._list(self._splitter.under_way())
         self.problems.enter(None, self.end_s)
         self.workings.finish(self.end_s, self.estimator.capacity.span)
         self.rules.finish(self.estimator.corrector, self.end_s)
@@ -88,12 +97,19 @@ class Recording:
         self.problems.enter(GAP if gap else kind_of(estimate.status, problem), before_s)
         stale = estimate.status is Status.STALE  # its values are old ones
         self._batch.append((time_s, *_HOLE) if stale else (time_s, soc_true, *_values(estimate)))
+        if ended := self._splitter.add(Reading(time_s, *_totals(estimate))):
+            self._list(ended)
         if len(self._batch) >= BATCH_ROWS:
             self._flush()
+
+    def _list(self, trips: list[Trip]) -> None:
+        self.trips.extend(trips)
+        self.trip_count += len(trips)
 
     def _flush(self) -> None:
         columns = dict(zip(_COLUMNS, np.array(self._batch).reshape(-1, len(_COLUMNS)).T, strict=True))
         self._batch = []
+        columns["power_w"] = columns["current_a"] * columns["voltage_v"]
         # The same charge drawn since full, as a fraction of the estimated capacity: what `soc_pct` means.
         scale = self.reference_ah / columns["capacity_ah"] if self.reference_ah else 1.0
         fraction = np.where(np.abs(columns["soc_true"] - 0.5) <= 1, columns["soc_true"], nan)

@@ -46,6 +46,6 @@ class Rules:
         for name, title, track in (("soc", "SOC", self._soc), ("capacity", "capacity", self._capacity)):
             fired = [(rule, x.rows) for rule, x in track.strengths.items() if x.rows[:, 1].any()]
             series = [Series(", ".join(rule.terms), rows, n) for n, (rule, rows) in enumerate(fired)]
-            note, absent = "How strongly each rule fired.", "No rule has fired yet."
-            figures.append(Figure(f"rules_{name}", f"Rules for {title}", "%", series, note, absent, height=190))
+            note = "How strongly each rule fired."
+            figures.append(Figure(f"rules_{name}", f"Rules for {title}", "%", series, note, height=190))
         return figures

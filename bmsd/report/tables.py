@@ -15,8 +15,11 @@ TRUST = "Trust is how much of a network's word is taken when its rule fires in f
 
 
 def methods_table(recording: Recording) -> str:
-    rows = []
-    for name, said in recording.estimator.capacity.verdicts.items():
+    """Empty until a method has given a reading."""
+    rows, verdicts = [], recording.estimator.capacity.verdicts
+    if not any(said.readings for said in verdicts.values()):
+        return ""
+    for name, said in verdicts.items():
         capacity_ah = said.soh * recording.battery.nominal_ah
         low, high = likely_range(capacity_ah, capacity_ah * (said.sigma**2 + said.bias**2) ** 0.5)
         reading = f"{amount(capacity_ah)} ({amount(low)} to {amount(high)})" if said.readings else "none"
@@ -63,8 +66,8 @@ def problems_list(recording: Recording) -> str:
             f'<button data-from="{start_s}" data-to="{start_s + length_s}">'
             f"Show the longest, at {moment(start_s, recording.start_s)}</button>"
         )
-    content = "<ul>" + "".join(f"<li>{item}</li>" for item in items) + "</ul>" if items else "<p>None were found.</p>"
-    return f'<div class="card">{content}</div>'
+    content = "".join(f"<li>{item}</li>" for item in items)
+    return content and f'<div class="card"><ul>{content}</ul></div>'
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -20,17 +20,22 @@ INK = 7  # the colour of references
 
 def time_figures(recording: Recording, tests: Sequence[CapacityTest]) -> list[Figure]:
     rows = {name: track.rows for name, track in recording.tracks.items()}
-    no_heat, no_life = "The log has no temperature.", "There was no forecast during this log."
     about_r0 = "The pack's ohmic resistance. It rises with cold and near empty, as well as with age."
     return [
         _soc(recording),
         _capacity(recording, tests),
+        _power(rows["power"]),
         Figure("current", "Current", "A", [Series("current", rows["current"], 1)], "Positive when charging."),
         Figure("voltage", "Voltage", "V", [Series("voltage", rows["voltage"], 2)]),
-        Figure("temperature", "Temperature", "°C", [Series("temperature", rows["temperature"], 3)], absent=no_heat),
+        Figure("temperature", "Temperature", "°C", [Series("temperature", rows["temperature"], 3)]),
         Figure("r0", "Resistance R0", "mΩ", [Series("R0", rows["r0"] * (1, 1000), 4)], about_r0),
-        Figure("life", "Life left", "cycles", [Series("median", rows["life"])], "Shaded: 90 % range.", no_life),
+        Figure("life", "Life left", "cycles", [Series("median", rows["life"])], "Shaded: 90 % range."),
     ]
+
+
+def _power(rows: Floats) -> Figure:
+    unit, unit_w = ("kW", 1000) if (np.abs(rows[:, 1]) >= 1000).any() else ("W", 1)
+    return Figure("power", "Power", unit, [Series("power", rows / (1, unit_w), 6)], "Positive when charging.")
 
 
 def _soc(recording: Recording) -> Figure:

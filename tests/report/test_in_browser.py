@@ -1,8 +1,11 @@
+import logging
 import shutil
+import signal
 
 import numpy as np
 import pytest
 
+from bmsd.cli.main import main
 from bmsd.report.document import report_page
 from bmsd.report.problems import Spans
 from tools.pages.browser import Browser
@@ -10,6 +13,8 @@ from tools.pages.browser import Browser
 NAME = '</script><img src=x onerror="document.title=1"> & $data.csv'
 PLOTS = "Object.values(groups).flatMap((group) => group.plots)"
 RANGES = "groups.time.plots.map((plot) => [plot.scales.x.min, plot.scales.x.max])"
+# What would have to be scrolled sideways: the page, or a table within it.
+TOO_WIDE = "[...document.querySelectorAll('html, .card')].filter((x) => x.scrollWidth > x.clientWidth).length"
 WHOLE_S = 86400 + 499 * 60
 # How many pixels of each plot have the colour of its last series.
 INKED = f"""{PLOTS}.map((plot) => {{
@@ -76,7 +81,7 @@ def shown(browser):
 def test_it_draws_every_plot_in_light_and_dark_and_keeps_text_as_text(browser, page):
     browser.open(page)
     assert browser.value("[...document.querySelectorAll('.plot:has(canvas)')].map((plot) => plot.id)") == [
-        *("soc", "capacity", "current", "voltage", "temperature", "r0", "life"),
+        *("soc", "capacity", "power", "current", "voltage", "temperature", "r0", "life"),
         *("centroid_cell_v", "centroid_temperature_c", "centroid_r0_v_per_c", "selector", "selector_time"),
         "life_distribution",
     ]
@@ -84,7 +89,7 @@ def test_it_draws_every_plot_in_light_and_dark_and_keeps_text_as_text(browser, p
     assert browser.value("[document.title, document.images.length]") == [f"{NAME}: battery report", 0]
     browser.prefer(dark=True)
     assert browser.value("groups.time.plots[0].series[1].stroke()") == "#64abf7"
-    assert sum(count > 20 for count in browser.value(INKED)) == 12  # life has only its one point
+    assert sum(count > 20 for count in browser.value(INKED)) == 13  # life has only its one point
 
 
 def test_zoom_moves_every_plot_against_time(browser, page):
@@ -104,9 +109,26 @@ def test_zoom_moves_every_plot_against_time(browser, page):
 
 def test_it_fits_a_phone_and_zooms_by_touch(browser, page):
     browser.open(page, width=360, height=740)
-    assert browser.value("document.documentElement.scrollWidth") == 360
+    assert browser.value(f"[document.documentElement.scrollWidth, {TOO_WIDE}]") == [360, 0]
+    assert browser.value("document.querySelector('.trips').rows[1].innerText").split()[:3] == ["Trip", "90", "min"]
     assert browser.value(f"{PLOTS}.every((plot) => plot.width > 280 && plot.width < 360)")
     first, last = points(browser, "#soc .u-over", 0.2, 0.7)
     for kind, touches in (("touchStart", [first]), ("touchMove", [last]), ("touchEnd", [])):
         browser.call("Input.dispatchTouchEvent", type=kind, touchPoints=touches)
     assert shown(browser) == [0.2, 0.7]
+
+
+def test_the_fleet_table_fits_a_phone_with_every_figure_named(browser, cycles, tmp_path, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(logging.root, "handlers", [])
+    (tmp_path / "config.yaml").write_text("battery: {model: lg_hg2}")
+    (vehicle := tmp_path / ("van_" * 20)).mkdir()
+    rows = "".join(f"{row[0]},{row[1]},{row[2]}\n" for row in cycles[:200])
+    (vehicle / "1.csv").write_text(f"time_s,current_a,voltage_v\n{rows}")
+    assert main(["fleet", str(tmp_path)]) == 0
+    page = (tmp_path / "fleet.html").rename(tmp_path / "report.html")
+    named = "[...document.querySelectorAll('td')].map((x) => getComputedStyle(x, '::before').content)"
+    for width, heads in ((1200, []), (390, ["Health, %", "Cycles left", "Cycles", "Last reading", "Logs"])):
+        browser.open(page, width=width)
+        assert browser.value(f"[document.documentElement.scrollWidth, {TOO_WIDE}]") == [width, 0]
+        assert [head.strip('"') for head in browser.value(named) if head != "none"] == heads

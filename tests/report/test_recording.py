@@ -7,12 +7,13 @@ import pytest
 from bmsd.estimation.capacity.registry import methods
 from bmsd.estimation.capacity.tracker import CURVE, CapacityTracker, Verdict
 from bmsd.estimation.inputs import plausibility
+from bmsd.estimation.segments.trips import Trip
 from bmsd.estimation.soc.summary import Losses
 from bmsd.estimation.types import Status
 from bmsd.report import problems, workings
 from bmsd.report.document import report_page
 from bmsd.report.method_figures import centroid_figures, life_distribution, selector_figures
-from bmsd.report.recording import TRACKS
+from bmsd.report.recording import MOST_TRIPS, TRACKS
 from bmsd.report.thinning import Thinned
 from bmsd.report.time_figures import time_figures
 from bmsd.report.verdict import cards, distrust, remarks
@@ -174,10 +175,35 @@ def test_the_largest_page_that_any_log_can_give_is_under_5_mb(record):
         fill(recording.workings.readings[key], workings.MOST_READINGS, 2)
     for n, time_s in enumerate(np.sort(random.uniform(0, YEAR_S, 12_001)).tolist()):
         recording.problems.enter((Status.FAULT, f"cause {n % 12}"), time_s)
+    recording.trips.extend([Trip("charge", YEAR_S, 2 * YEAR_S, 1e3, 1e3, 100, 100)] * MOST_TRIPS)
     recording.end_s = YEAR_S
     assert {(x.count, len(x.longest)) for x in recording.problems.spans.values()} == {(1000, problems.MOST_SPANS)}
     assert 3e6 < len(report_page(recording, "").encode()) < 5e6
 
 
-def test_a_log_with_no_temperature_says_so(record):
-    assert "The log has no temperature." in report_page(record([(0, 0.0, 3.7, nan)]), "")
+def test_what_has_nothing_to_show_is_left_out(record, cycles):
+    page = report_page(record([(n, 0.0, 3.7, nan) for n in range(60)]), "")
+    assert not {"temperature", "life", "life_distribution"} & set(re.findall(r'class="plot" id="(\w+)"', page))
+    assert not {"trips", "methods", "centroids", "forecast", "cells"} & set(re.findall(r'<h2 id="(\w+)"', page))
+    assert ('href="#problems"' in page) == ('id="problems"' in page)
+    sections = re.findall(r'<h2 id="(\w+)"', report_page(record(cycles), ""))
+    assert sections[:4] == ["trips", "methods", "centroids", "rules"]
+
+
+def test_it_lists_the_trips_and_plots_power(cycled, cycles):
+    assert [(trip.kind, round(trip.ah, 2)) for trip in cycled.trips] == [
+        (kind, 2.25) for kind in ("trip", "charge", "trip", "charge", "trip")
+    ]
+    assert cycled.trips[0].kwh == pytest.approx(sum(-row[1] * row[2] / 60_000 for row in cycles[:100]), rel=0.005)
+    (power,) = (figure for figure in time_figures(cycled, []) if figure.name == "power")
+    assert (power.unit, np.nanmin(power.series[0].rows[:, 1])) == ("W", pytest.approx(min(x[1] * x[2] for x in cycles)))
+
+
+def test_only_the_latest_trips_are_kept(record, cycles, monkeypatch):
+    monkeypatch.setattr("bmsd.report.recording.MOST_TRIPS", 3)
+    monkeypatch.setattr("bmsd.report.document.UNFOLDED_TRIPS", 1)
+    page = report_page(record(cycles), "")
+    assert re.findall(r">(Trip|Charge)</b>.*?<td>(.*?)<", page) == [
+        *(("Trip", "1 d 6:44"), ("Charge", "1 d 5:04"), ("Trip", "1 d 3:24"))
+    ]
+    assert "2 earlier. The 2 before those are not listed." in page
