@@ -1,7 +1,6 @@
 """The status as Prometheus metrics, in base units. What is not known is left out, and so is an assumed health."""
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import Any
 
 from prometheus_client import CollectorRegistry, generate_latest
@@ -110,4 +109,5 @@ def _family(name: str, meaning: str, labels: list[str], values: dict[Any, Any], 
 
 
 def _at(report: Report, place: str) -> Any:
-    return reduce(lambda part, key: part and part.get(key), place.split("."), report)
+    part, key = place.split(".")
+    return (report.get(part) or {}).get(key)

@@ -1,5 +1,6 @@
 """The parts of the live page that show a status report, as HTML. An empty one is hidden."""
 
+import re
 from collections.abc import Iterable
 
 from bmsd.estimation.numeric import clamp
@@ -36,6 +37,7 @@ def panels(report: Report | None) -> dict[str, str]:
 
 def problem_list(problems: Iterable[str]) -> str:
     items = "".join(f"<li>{text(_whole_sentence(problem))}</li>" for problem in problems)
+    items = re.sub(r"`([^`<]+)`", r"<code>\1</code>", items)
     return items and f"<h2>Needs attention</h2><ul>{items}</ul>"
 
 

@@ -9,7 +9,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from bmsd.cli import checks
+from bmsd.cli import checks, demo
 from bmsd.io.sockets.status import ask_every
 from bmsd.live.demo import LiveDrive
 from bmsd.live.poller import Poller
@@ -58,6 +58,11 @@ def test_a_missing_extra_is_named(bmsd, monkeypatch, command):
     monkeypatch.setattr(checks, "find_spec", lambda _: None)
     status, _, err = bmsd(command)
     assert (status, 'pip install ".[serve]"' in err) == (2, True)
+
+
+def test_the_demo_says_how_to_watch_it_live(bmsd, monkeypatch):
+    monkeypatch.setattr(demo, "LONGEST_S", 0)
+    assert "`make live`, or `bmsd demo --live`" in bmsd("demo")[1]
 
 
 def test_the_live_demo_is_labelled_and_no_command_takes_it_for_a_daemon():

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from tools.pages.browser import Browser
 
-DESKTOP, PHONE, HEIGHT, MARGIN = 1060, 390, 900, 20
+DESKTOP, PHONE, HEIGHT, MARGIN = 1060, 390, 962, 20
 FRAME = f"""<body style="margin: 0; padding: {MARGIN}px; display: flex; gap: {MARGIN}px; background: #dfe4ea">
 <style>img {{ border-radius: 20px; box-shadow: 0 2px 10px #0003 }}</style>"""
 
@@ -32,7 +32,7 @@ def photograph(url: str, folder: Path) -> bytes:
         images = ""
         for width, dark in ((DESKTOP, False), (PHONE, True)):
             browser.open(url, width, HEIGHT, dark)
-            browser.wait_for("document.querySelector('#plots canvas')")
+            browser.wait_for("/kW/.test(document.querySelector('#power .big').innerText)")  # not at a red light
             images += f'<img src="data:image/png;base64,{b64encode(browser.picture()).decode()}">'
         (both := folder / "both.html").write_text(FRAME + images)
         browser.open(both, DESKTOP + PHONE + 3 * MARGIN, HEIGHT + 2 * MARGIN)

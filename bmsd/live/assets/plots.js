@@ -3,11 +3,11 @@
 
 const REFRESH_MS = 30000, PLOT_HEIGHT = 150;
 const PLOTS = [
-  { title: "Charge", keys: ["soc_pct"], unit: "%", colour: "good", range: [0, 100] },
+  { title: "Charge", keys: ["soc_pct"], unit: "%", colour: "good", range: [0, 100], bridged: true },
   { title: "Power into the pack", keys: ["power_w"], unit: "W", colour: "accent" },
   { title: "Voltage", keys: ["voltage_v"], unit: "V", colour: "accent", plain: true },
   { title: "Temperature", keys: ["temperature_c"], unit: "°C", colour: "warn", plain: true },
-  { title: "Measured health, and its range", keys: ["soh_pct", "soh_low_pct", "soh_high_pct"], unit: "%", colour: "accent", plain: true },
+  { title: "Measured health, and its range", keys: ["soh_pct", "soh_low_pct", "soh_high_pct"], unit: "%", colour: "accent", plain: true, bridged: true },
 ];
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const numberText = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 }).format;
@@ -24,7 +24,7 @@ function tickText(unixS, stepS) {
 
 /** A steady value is not blown up into noise. */
 const roomy = (_, low, high) => {
-  const room = Math.max(0.1 * (high - low), 0.01 * Math.abs(high), 0.05);
+  const room = Math.max(0.1 * (high - low), Math.min(0.04 * Math.abs(high), 1), 0.05);
   return [low - room, high + room];
 };
 
@@ -36,6 +36,8 @@ function options(plot, unit) {
   const look = { stroke: colour("muted"), font, grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } };
   const points = { show: false, filter: lonePoints, size: 5, fill: ink };
   const line = { stroke: ink, width: 1.75, fill: plot.plain ? undefined : `${ink}22`, points };
+  const edge = { width: 0, points: { show: false } };
+  const bridge = { ...edge, stroke: `${ink}99`, width: 1, dash: [2, 4], spanGaps: true }; // leads the eye over a parked night
   const readOut = ({ cursor: { idx }, data }) => {
     const value = idx == null ? null : data[1][idx];
     plot.figure.querySelector("output").textContent =
@@ -52,7 +54,7 @@ function options(plot, unit) {
       { ...look, size: 26, space: 70, values: (_, ticks, __, ___, stepS) => ticks.map((x) => tickText(x, stepS)) },
       { ...look, size: 42, space: 26, values: (_, ticks) => ticks.map((y) => numberText(y)) },
     ],
-    series: [{}, line, ...plot.keys.slice(1).map(() => ({ width: 0, points: { show: false } }))],
+    series: [{}, line, ...plot.keys.slice(1).map(() => edge), ...(plot.bridged ? [bridge] : [])],
     bands: plot.keys.length > 1 ? [{ series: [3, 2], fill: `${ink}30` }] : [],
     hooks: { setCursor: [readOut] },
   };
@@ -68,6 +70,7 @@ function draw() {
   for (const plot of shown) {
     const kilo = plot.unit === "W" && series.power_w.some((y) => Math.abs(y) >= 1000), unit = kilo ? "kW" : plot.unit;
     const columns = plot.keys.map((key) => series[key].map((y) => (kilo && y != null ? y / 1000 : y)));
+    if (plot.bridged) columns.push(columns[0]);
     plot.figure.querySelector("span").textContent = `${plot.title}, ${unit}`;
     plot.drawn = new uPlot(options(plot, unit), [series.unix_s, ...columns], plot.figure);
   }
