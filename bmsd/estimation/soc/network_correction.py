@@ -4,10 +4,12 @@ from math import exp, inf, log, sqrt
 
 from bmsd.estimation.cell import states as s
 from bmsd.estimation.cell.curve import Curve, charge_row
+from bmsd.estimation.cell.load import Load
 from bmsd.estimation.numeric import Floats, clamp
 from bmsd.estimation.soc.correction import Verdict
 from bmsd.estimation.soc.hypothesis import Hypothesis
 from bmsd.estimation.soc.reading import Reading
+from bmsd.estimation.soc.summary import SOC_SIGMA_GAIN
 from bmsd.estimation.stored import Stored, keys
 
 # Tuned on drives held out of the training logs. The fractions add up to more than 1 since errors have heavy tails.
@@ -19,6 +21,7 @@ SURPRISE_S = 15.0  # any longer, and a jump in SOC would be taken for wear
 EVIDENCE = 0.45  # reading errors are not Gaussian, so a likelihood overstates what they prove
 TYPICAL_S, MOST_PER_OFFSET = 700.0, 0.5
 CHORD_SOC = 0.03
+MINUTES_TERM = 2  # of a load's unseen terms: the RC branch of 100 s
 
 
 class NetworkCorrection(Stored):
@@ -37,6 +40,13 @@ class NetworkCorrection(Stored):
     @property
     def in_use(self) -> bool:
         return self._weight > 0.0
+
+    def published_gain(self, load: Load) -> float:
+        """Just after a boot a network must guess whether the cell has rested, and each reading repeats that guess.
+
+        So the gain from whole drives holds only once the last minutes have been seen. Until then it is the circuit's.
+        """
+        return self.sigma_gain + load.unseen[MINUTES_TERM] * max(SOC_SIGMA_GAIN - self.sigma_gain, 0.0)
 
     def gap(self, seconds: float) -> None:
         self._weight *= exp(-seconds / FAST_S)
