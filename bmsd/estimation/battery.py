@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bmsd.estimation.model import CellModel
+from bmsd.estimation.numeric import clamp
+
+WHOLE_RANGE_PCT = (0.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Battery:
     full_v: float | None = None
     test_c_rate: float | None = None
     """From the cell's data sheet, where they differ from the model's."""
+    usable_soc_pct: tuple[float, float] = WHOLE_RANGE_PCT
+    """The SOCs that a gauge shows as empty and as full."""
 
     @cached_property
     def cell(self) -> CellModel:
@@ -30,6 +35,13 @@ class Battery:
     def cell_range_v(self) -> tuple[float, float]:
         """What a cell can show, allowing for sag and overshoot."""
         return 0.85 * min(self.model.min_v, self.cell.min_v), 1.05 * max(self.model.max_v, self.cell.max_v)
+
+    def usable_pct(self, soc_pct: float) -> float:
+        """On the scale of the usable window."""
+        if self.usable_soc_pct == WHOLE_RANGE_PCT or soc_pct != soc_pct:
+            return soc_pct
+        low_pct, high_pct = self.usable_soc_pct
+        return clamp(100.0 * (soc_pct - low_pct) / (high_pct - low_pct), 0.0, 100.0)
 
     def fits(self, voltage_v: float) -> bool:
         lowest_v, highest_v = self.cell_range_v

@@ -25,6 +25,7 @@ from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S, Timeline
 from bmsd.estimation.life.tracker import Health, LifeTracker
 from bmsd.estimation.networks.corrector import Corrector
 from bmsd.estimation.numeric import clamp
+from bmsd.estimation.owner.readings import Figure, Figures, Outcome, OwnerReadings
 from bmsd.estimation.power.advisor import Advisor, Charge
 from bmsd.estimation.record.lifetime import Counts, Record
 from bmsd.estimation.segments.events import Observation
@@ -83,12 +84,13 @@ class Estimator(Stored):
         misfit="_misfit",
         cells="cells",
         own_figures="own_figures",
+        owner="_owner",
     )
     # Past 30 attributes, Python finds those of an object with no slots more slowly.
     __slots__ = (
         *(name for name in STORED.values() if "." not in name),
         *("_battery", "_sensors", "_reader", "_inconsistency", "_current_a", "_net_ah", "_resuming", "_slow_fields"),
-        *("_wear", "_depth_shift", "_voltage_problem"),
+        *("_wear", "_depth_shift", "_shift_sigma", "_voltage_problem"),
     )
 
     def __init__(self, battery: Battery) -> None:
@@ -99,6 +101,7 @@ class Estimator(Stored):
         self._reader = SocReader(model.networks)
         self.filter = PackFilter(battery)
         self.corrector = Corrector(model, self._view, self.filter)
+        self._owner = OwnerReadings(self.filter, self.capacity)
         self._anchors = Anchors(battery.cell)
         self._display = DisplaySoc()
         self._parking, self.calendar = Parking(self._parked), CalendarHistory(model)
@@ -189,7 +192,32 @@ class Estimator(Stored):
     @property
     def soc_sigma(self) -> float:
         """The filter may have been right, so what the networks move is in doubt too."""
-        return min(hypot(self.filter.soc_sigma * self.corrector.soc.sigma, self._depth_shift), NO_IDEA_SIGMA)
+        return min(hypot(self.filter.soc_sigma * self.corrector.soc.sigma, self._shift_sigma), NO_IDEA_SIGMA)
+
+    @property
+    def figures(self) -> Figures:
+        """As of the last sample or reading, whatever has happened unseen since."""
+        soh = self.capacity.soh
+        sigma = hypot(self.filter.summary.soc_sigma * self.corrector.soc.sigma, self._shift_sigma)
+        soc = Figure(clamp(1.0 - (self.depth - self._pending_rate_s / 3600.0) / soh, 0.0, 1.0), sigma)
+        return Figures(soc if self.filter.knows_soc else Figure(), Figure(soh, soh * self.capacity.sigma))
+
+    def tell(self, said: Figure, of_soc: bool, quiet_s: float = 0.0) -> Outcome:
+        """The owner's reading of SOC, or else of capacity, `quiet_s` after the last sample."""
+        reading = (said, of_soc, self.figures, self._totals.cycles, quiet_s)
+        if (outcome := self._owner.judge(*reading)) is not Outcome.CONTRADICTED:
+            self._count(0.0)
+            self._owner.take(*reading)
+            self.corrector.jumped()
+            self._take_capacity()
+            self._owner.settle(said, of_soc, self.figures)
+            if self._started:
+                self._display.pct = 100.0 * self.figures.soc.value
+        return outcome
+
+    def restated(self, time_s: float) -> Estimate:
+        """The last estimate again, after `tell`. The advice follows with the next block."""
+        return self._estimate(time_s, 0.0, 0.0)
 
     def step(self, sample: Sample, cells: Cells | None = None, report: PackReport | None = None) -> Estimate:
         time_s, current_a, voltage_v, temperature_c = sample
@@ -402,9 +430,11 @@ class Estimator(Stored):
         capacity, pack_filter, summary = self.capacity, self.filter, self.filter.summary
         usable = pack_filter.full_soc - pack_filter.empty_soc
         corrector = self.corrector
-        self._depth_shift, log_shift = corrector.shifts(corrector.soc, corrector.capacity)
+        depth_shift, log_shift = corrector.shifts(corrector.soc, corrector.capacity)
+        log_shift *= 1.0 - self._owner.capacity.weight(self._totals.cycles)
         sigma = summary.capacity_sigma / summary.capacity * corrector.capacity.sigma
         capacity.follow_curve(summary.capacity * exp(log_shift), sigma, usable)
+        self._depth_shift, self._shift_sigma = self._owner.depth_shifts(depth_shift, self._totals.cycles)
         health = capacity.soh / self._battery.model.reference.capacity_share
         self._wear = Wear.of(health, capacity.sigma) if capacity.readings else UNKNOWN_WEAR
         self._slow_fields = None
@@ -454,6 +484,7 @@ class Estimator(Stored):
             moved_rate_s = self._pending_rate_s - self.filter.summary.offset_rate * self._pending_s
             soc_pct = clamp(100.0 - pct_per_rate_s * (3600.0 * self.depth - moved_rate_s), 0.0, 100.0)
             display_pct = self._display.follow(soc_pct, step_s, pct_per_rate_s * c_rate * step_s, self._settled)
+            display_pct = self._battery.usable_pct(display_pct)
         sensors, tail = self._sensors, plain_tail
         problem = sensors.problem or self._inconsistency
         if self._settled and not problem:

@@ -58,6 +58,7 @@ class CapacityTracker(Stored):
         open="_open",
         cycles_since="_cycles_since",
         own_charges="_own_charges",
+        told_sigma="_told_sigma",
     )
 
     def __init__(self, model: CellModel) -> None:
@@ -75,7 +76,7 @@ class CapacityTracker(Stored):
         self.half_cycles, self.coverage = HalfCycleTracker(), Coverage()
         self._fusion = Fusion(self._new_soh, PRIOR_SIGMA)
         self._curve, self._usable, self._days = (self._new_soh, PRIOR_SIGMA), 1.0, 0.0
-        self._soh_at_low = nan
+        self._soh_at_low, self._told_sigma = nan, inf
         self._least_bias = 0.0  # of the methods that have spoken. It outlives them, as their readings do
         names = (CURVE, *self._methods, *self.watchers)
         self.verdicts = dict.fromkeys(names, Verdict("no charge or discharge yet"))
@@ -100,7 +101,7 @@ class CapacityTracker(Stored):
     @property
     def readings(self) -> int:
         """How many are final."""
-        return self._fusion.readings + self.verdicts[CURVE].readings
+        return self._fusion.readings + self.verdicts[CURVE].readings + (self._told_sigma < inf)
 
     @property
     def run_down(self) -> bool:
@@ -124,6 +125,13 @@ class CapacityTracker(Stored):
         """`usable` is how much of the model's SOC lies between full and the end of the capacity test."""
         self._curve, self._usable = (soh, sigma), usable
         self._weigh_curve()
+
+    def told(self, soh: float, sigma: float) -> None:
+        """The curve has come to `soh` by a capacity with this relative sigma, which tells as much as a run to empty."""
+        self._told_sigma = sigma
+        if sigma < SEEN_LOW_SIGMA:
+            self._soh_at_low = soh
+            self._own_charges.seen_low(soh)
 
     def expect_fade(self, fade: float, sigma: float) -> None:
         """Both are relative to capacity."""
@@ -206,7 +214,7 @@ class CapacityTracker(Stored):
         if self._soh_at_low == self._soh_at_low:
             sigma = hypot(sigma, SIGMA_PER_UNSEEN_FADE * (self._soh_at_low / soh - 1.0))
         if self._soh_at_low != self._soh_at_low or not self.verdicts[CURVE].readings:
-            sigma = max(sigma, unseen_sigma)
+            sigma = max(sigma, min(unseen_sigma, self._told_sigma))
         return soh * self._own_charges.correction(sigma), sigma
 
     def _weigh_curve(self) -> None:

@@ -74,26 +74,30 @@ class Advisor(Stored):
             charge.soc, charge.span_down, block.cell_v, terms, table_v, r0_v_per_c, view.ratio()
         )
         watts = battery.series * battery.nominal_ah
+        low_pct, high_pct = battery.usable_soc_pct
+        charge_per_pct = (charge.left + charge.drawn) / 100.0
+        empty = charge.empty + low_pct * charge_per_pct / charge.span_down
 
         self._age_s += block.seconds
         if self._age_s > FRESH_S or not abs(cell.soc - self._discharge.soc) < FRESH_SOC:
             # One voltage cannot tell a small cell from a low one, nor see either on a plateau. The cells' filter can.
             apart = self._soc_apart(view, cell.soc, -cells.low.margin.rest_v)
             lowest_soc = charge.empty + max(apart, weakness.early_empty * (charge.full - charge.empty))
+            lowest_soc = max(lowest_soc, empty)
             self._discharge, self._age_s = discharge(battery.cell, cell, use.load_rate, lowest_soc), 0.0
         soc, end_soc, energy_v, top_v = self._discharge
         left = clamp(cell.soc - end_soc, 0.0, inf)
         energy_wh = watts * cell.span * clamp(energy_v + (cell.soc - soc) * top_v, 0.0, inf) if left else 0.0
-        sigma = hypot(
-            charge.sigma, SIGMA_SOC, left * charge.capacity_sigma, SIGMA_PER_EARLY_END * (end_soc - charge.empty)
-        )
+        sigma = hypot(charge.sigma, SIGMA_SOC, left * charge.capacity_sigma, SIGMA_PER_EARLY_END * (end_soc - empty))
 
         full_s = nan
         if use.charging_rate > 0.0:
             margin = cells.high.margin
             full = charge.full - self._soc_apart(view, cell.soc, margin.rest_v)
             margin_v = margin.rest_v + margin.v_per_c * use.charging_rate
-            full_s = time_to_full_s(battery.cell, replace(cell, span=charge.span_up), use.charging_rate, full, margin_v)
+            spare = max((100.0 - high_pct) * charge_per_pct / charge.span_up - (charge.full - full), 0.0)
+            rising = replace(cell, span=charge.span_up)
+            full_s = time_to_full_s(battery.cell, rising, use.charging_rate, full, margin_v, spare)
 
         powers = UNKNOWN_POWERS
         # Resistance varies tenfold with temperature, so one of the two must have been measured.

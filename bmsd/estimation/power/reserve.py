@@ -39,18 +39,26 @@ def discharge(model: CellModel, cell: CellState, load_rate: tuple[float, float],
     return Discharge(cell.soc, end_soc, (cell.soc - end_soc) * sum(volts) / len(volts), max(volts[-1], model.min_v))
 
 
-def time_to_full_s(model: CellModel, cell: CellState, c_rate: float, full_soc: float, margin_v: float) -> float:
-    """At this current until the highest cell meets its limit, then at that voltage until the current has tapered."""
+def time_to_full_s(
+    model: CellModel, cell: CellState, c_rate: float, full_soc: float, margin_v: float, spare: float = 0.0
+) -> float:
+    """At this current until the highest cell meets its limit, then at that voltage until the current has tapered.
+
+    It ends `spare` short of `full_soc`.
+    """
     limit_v, left = model.max_v - margin_v, max(full_soc - cell.soc, 0.0)
     held = cell.cell_v >= limit_v - HELD_WITHIN_V
+    if spare and left <= spare:
+        return 0.0
     if c_rate <= FULL_TAPER_RATE:
-        return 0.0 if held else 3600 * cell.span * left / c_rate
+        return 0.0 if held else 3600 * cell.span * (left - spare) / c_rate
     rising_v = np.maximum.accumulate(_curve_v(model, cell, c_rate, c_rate))
     tail = max(full_soc - float(np.interp(limit_v, rising_v, model.circuit.ocv_soc)), 0.0)
     tail = tail if held else min(tail, left)
     # In the tail the current dies away exponentially.
-    tail_h = tail * log(c_rate / FULL_TAPER_RATE) / (c_rate - FULL_TAPER_RATE)
-    return 3600 * cell.span * (tail_h + (0.0 if held else (left - tail) / c_rate))
+    last_rate = FULL_TAPER_RATE + (c_rate - FULL_TAPER_RATE) * (spare / tail if spare < tail else 1.0)
+    tail_h = tail * log(c_rate / last_rate) / (c_rate - FULL_TAPER_RATE)
+    return 3600 * cell.span * (tail_h + (0.0 if held else (left - max(tail, spare)) / c_rate))
 
 
 def _curve_v(model: CellModel, cell: CellState, mean_rate: float, fast_rate: float) -> Floats:

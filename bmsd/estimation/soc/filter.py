@@ -25,7 +25,7 @@ from bmsd.estimation.soc import network_correction as network
 from bmsd.estimation.soc.ageing import Ageing, keep_possible
 from bmsd.estimation.soc.anchors import Anchor
 from bmsd.estimation.soc.correction import correct
-from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, RESTART_S, Gaps, forget_load
+from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, RESTART_S, Gaps, forget_load, part_in_gap, used_sigma
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
@@ -35,12 +35,14 @@ from bmsd.estimation.soc.summary import (
     DEPTH,
     NAMEPLATE,
     NO_IDEA_SIGMA,
+    SOC_SIGMA_GAIN,
     Summary,
     losses,
     own_variance,
     summarise,
     summary_rows,
 )
+from bmsd.estimation.soc.told import Told, take_capacity, take_soc
 from bmsd.estimation.stored import Stored, keys
 
 # Tuned in the proving ground.
@@ -98,6 +100,9 @@ class PackFilter(Stored):
         contradictions="contradictions",
         load="_load",
         cell_v="_cell_v",
+        told="told_unseen",
+        told_quiet_s="_told_quiet_s",
+        told_gap_s="_told_gap_s",
     )
 
     def __init__(self, battery: Battery) -> None:
@@ -119,6 +124,8 @@ class PackFilter(Stored):
         self._zero, self._started = SensorZero(self._lfp), False
         self._gap_s = self._cycles = self._parted_s = self._surprised_s = self.contradictions = 0.0
         self._assumed_gap_s = 0.0  # the part of `_gap_s` that only stands in for a length that is not known
+        # Whether SOC was told in a gap that has not ended; then how far into it, and what `_gap_s` stood at.
+        self.told_unseen, self._told_quiet_s, self._told_gap_s = False, 0.0, 0.0
         self.coverage = 0.0
         """The fraction of the range that has been seen more than once, which its owner keeps up to date."""
         self._counted = [0.0, 0.0, 0.0, 0.0]  # since the last correction: seconds, hours of offset, charge, variance
@@ -147,8 +154,18 @@ class PackFilter(Stored):
 
     @property
     def soc_sigma(self) -> float:
-        sigma = hypot(self.summary.soc_sigma, self._gap_s / 3600.0)  # up to about 1C may have flowed unseen
+        unseen_s = self._gap_s - self._told_gap_s
+        sigma = hypot(self.summary.soc_sigma, unseen_s / 3600.0)  # up to about 1C may have flowed unseen
         return sigma if sigma < NO_IDEA_SIGMA else NO_IDEA_SIGMA
+
+    @property
+    def knows_soc(self) -> bool:
+        return self._started or self.told_unseen
+
+    def unseen_sigma(self, quiet_s: float) -> float:
+        """Of the charge that may have moved since SOC was last seen or told. `quiet_s` is since the last sample."""
+        unseen_s = self._gap_s - self._told_gap_s + max(quiet_s - self._told_quiet_s, 0.0)
+        return used_sigma(unseen_s) if unseen_s > BRIDGED_GAP_S else 0.0
 
     def depth_spread(self) -> tuple[float, float]:
         """The filter's own sigma of the depth, and how its error is correlated with that of capacity."""
@@ -208,7 +225,8 @@ class PackFilter(Stored):
 
     def was_off(self, seconds: float) -> None:
         """The true length of a gap, which may be learned long after it."""
-        days = min(seconds / DAY_S, MOST_DRAINED_DAYS)
+        days = min(max(seconds - self._told_quiet_s, 0.0) / DAY_S, MOST_DRAINED_DAYS)
+        self._told_quiet_s = 0.0
         for x in self._rivals:
             if self._gap_s:
                 x.stand(days)
@@ -282,6 +300,31 @@ class PackFilter(Stored):
             self._find_ends()
         self._summarise()
 
+    def told_soc(self, told: Told, quiet_s: float) -> None:
+        """A gap that is under way is still weighed when it ends: the pack may be used after this."""
+        self._advance(SLOW_SOC, FAST_S)
+        capacity, unseen_sigma = self.summary.capacity, self.unseen_sigma(quiet_s)
+        if not self.knows_soc:
+            for x in self._rivals:
+                self._gaps.lose_count(x, capacity)
+        elif unseen_sigma:
+            part_in_gap(self._rivals, max(quiet_s - self._told_quiet_s, 0.0), unseen_sigma)
+            hysteresis, _, _, *branches = self._load.terms  # however the gap began, the pack stands now
+            self._load = self._load._replace(terms=[hysteresis, 0.0, 0.0, *branches])
+        if unseen_sigma or not self._started:
+            self.told_unseen, self._told_quiet_s, self._told_gap_s = True, quiet_s, self._gap_s
+        gain = self._network.sigma_gain if self._network.in_use else SOC_SIGMA_GAIN
+        take_soc(self._rivals, self._rows, self.summary, told.over(gain), parted=unseen_sigma > 0.0)
+        self._summarise()
+
+    def told_capacity(self, told: Told, published_sigma: float) -> None:
+        self._advance(SLOW_SOC, FAST_S)
+        take_capacity(self._rivals, self._rows, self.summary, told, published_sigma, self._prior.fade)
+        self._assumes_new, self._most_capacity = False, inf
+        self._rivals.rank(drop=False)
+        self._find_ends()
+        self._summarise()
+
     def charge_finished(self) -> None:
         """Some chargers stop before the current has died away. Where they keep doing so is this pack's full."""
         short = self.full_soc - self.summary.model_soc
@@ -325,9 +368,10 @@ class PackFilter(Stored):
     def _cross_gap(self, block: Block) -> None:
         gap_s, self._gap_s, last_rate = self._gap_s, 0.0, self._load.terms[1]
         may_be_restart = self._assumed_gap_s > 0.0 and gap_s - self._assumed_gap_s <= RESTART_S
-        self._assumed_gap_s = 0.0
+        told, drained_s = self.told_unseen, min(self._told_quiet_s, gap_s - self._assumed_gap_s)
+        self.told_unseen, self._assumed_gap_s, self._told_quiet_s, self._told_gap_s = False, 0.0, 0.0, 0.0
         if not self._started:
-            self._gaps.start(self._rivals, block, self.summary.capacity)
+            self._gaps.start(self._rivals, block, self.summary.capacity, told)
             self._started, self._parted_s, self._counted = True, 0.0, [0.0, 0.0, 0.0, 0.0]
         elif gap_s <= BRIDGED_GAP_S:
             self.count(gap_s, last_rate * gap_s, (hypot(last_rate, 0.2) * gap_s / 3600.0) ** 2)
@@ -339,6 +383,8 @@ class PackFilter(Stored):
                 for x in self._rivals:
                     self._ageing.unlearn(x, 1.0)
             self._cycles += gap_s / DAY_S / DAYS_A_CYCLE
+            for x in self._rivals if told else ():  # the drain until SOC was told must not be taken twice
+                x.state[s.CHARGE] += x.state[s.DRAIN] * min(drained_s / DAY_S, MOST_DRAINED_DAYS)
             self._cycles += self._gaps.cross(
                 self._rivals, gap_s, may_be_restart, self._load, block, self.summary.capacity
             )
@@ -389,5 +435,5 @@ class PackFilter(Stored):
         self._rivals.rank(drop=not self._network.in_use)
         self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
         coverage = self.coverage if self._generic else None
-        gain = self._network.sigma_gain if self._network.in_use else None
+        gain = self._network.published_gain(self._load) if self._network.in_use else None
         self.summary = summarise(self._rivals, self._rows, coverage, gain)

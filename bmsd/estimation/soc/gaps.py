@@ -45,11 +45,14 @@ class Gaps(Stored):
         self._chances = list(FIRST_CHANCES)
         self._kind = -1  # of the last gap
 
-    def start(self, rivals: Rivals, block: Block, capacity: float) -> None:
-        """Before the first block that is ever seen."""
+    def start(self, rivals: Rivals, block: Block, capacity: float, told: bool) -> None:
+        """Before the first block that is ever seen. A pack whose SOC was `told` may have been used since."""
+        lost = [x.branch(FIRST_CHANCES[0]) for x in rivals] if told else rivals
+        for x in lost:
+            self.lose_count(x, capacity)
+        rivals += lost if told else []
         for x in rivals:
             x.reset(s.WENT_BACK, [WENT_BACK], WENT_BACK_SIGMA**2)
-            self.lose_count(x, capacity)
             forget_load(x, block)
 
     def cross(
@@ -80,6 +83,19 @@ class Gaps(Stored):
 
     def lose_count(self, x: Hypothesis, capacity: float) -> None:
         x.reset(s.CHARGE, [-ANY_DEPTH * capacity], (self._any_sigma * capacity) ** 2)
+
+
+def used_sigma(seconds: float) -> float:
+    """Of the charge that use may have moved in this time, if the pack was last seen at rest."""
+    return min(USED_RATE * seconds / 3600.0, ANY_DEPTH_SIGMA)
+
+
+def part_in_gap(rivals: Rivals, stood_s: float, sigma: float) -> None:
+    """In the middle of a gap: splits each rival into one that has stood so far, and one whose charge has moved."""
+    for x in rivals[:]:
+        x.stand(min(stood_s / DAY_S, MOST_DRAINED_DAYS))
+        rivals.append(used := x.branch(FIRST_CHANCES[0]))
+        used.widen(s.CHARGE, sigma**2)
 
 
 def forget_load(x: Hypothesis, now: Block) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.battery import Battery
+from bmsd.estimation.battery import WHOLE_RANGE_PCT, Battery
 from bmsd.estimation.capacity.transient.model import Prior
 from bmsd.estimation.model import CellModel
 from bmsd.io.files.yaml_file import Section
@@ -21,11 +21,13 @@ KEYS = (
     "empty_v",
     "full_v",
     "test_c_rate",
+    "usable_soc_pct",
 )
 HIGHEST_PRIOR_PCT = 200
 # Beyond these a figure is more likely the pack's than a cell's, or that of another chemistry.
 LOWEST_EMPTY, HIGHEST_EMPTY_SOC, LOWEST_FULL_SOC, HIGHEST_FULL = 0.65, 0.15, 0.75, 1.08
 TEST_RATES = (0.01, 5.0)
+NARROWEST_WINDOW_PCT = 10  # any narrower, and the SOC's own error would fill much of the gauge
 
 
 def read_battery(given: Section, defaults: Section | None, damage: list[str] | None) -> Battery:
@@ -49,7 +51,20 @@ def read_battery(given: Section, defaults: Section | None, damage: list[str] | N
         empty_v=_cell_v(holder("empty_v"), "empty_v", _empty_range_v(model), model, series),
         full_v=_cell_v(holder("full_v"), "full_v", _full_range_v(model), model, series),
         test_c_rate=_test_rate(holder("test_c_rate")),
+        usable_soc_pct=_window(holder("usable_soc_pct")),
     )
+
+
+def _window(section: Section) -> tuple[float, float]:
+    key = "usable_soc_pct"
+    if key not in section:
+        return WHOLE_RANGE_PCT
+    ends = [each.number(key, low=0, high=100) for each in section.each(key)]
+    if len(ends) != 2 or ends[1] - ends[0] < NARROWEST_WINDOW_PCT:
+        raise section.error(
+            key, f"must be a lowest and a highest SOC in %, {NARROWEST_WINDOW_PCT} or more apart, such as [10, 90]."
+        )
+    return ends[0], ends[1]
 
 
 def _cell_v(section: Section, key: str, range_v: tuple[float, float], model: CellModel, series: int) -> float | None:

@@ -1,0 +1,1 @@
+"""What the owner says of the pack: its SOC now, or a capacity measured elsewhere."""
