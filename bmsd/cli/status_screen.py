@@ -36,7 +36,9 @@ def screen(report: Report) -> str:
 def _daemon(report: Report) -> Rows:
     battery, memory = report["battery"], report["memory"]
     yield "bmsd", f"{report['version']}, pid {report['pid']}, up {_time(report['uptime_s'])}, {report['config']}"
-    yield "Battery", f"{report['vehicle']}: {battery['model']}, {battery['series']}s, {battery['nominal_ah']:g} Ah"
+    size = f"{battery['series']}s, {battery['nominal_ah']:g} Ah"
+    pack = f", pack {number}" if (number := report.get("pack_number", 1)) > 1 else ""
+    yield "Battery", f"{report['vehicle']}: {battery['model']}, {size}{pack}"
     used = f"{_number(memory['resident_mib'])} MiB, peak {_number(memory['peak_mib'])} MiB"
     yield "Status", f"{report['estimate']['status']}; memory {used}"
 
@@ -47,7 +49,9 @@ def _estimates(report: Report) -> Rows:
     def value(name: str, decimals: int = 1, scale: float = 1) -> str:
         return _number(estimate.get(name), decimals, scale)
 
-    yield "SOC", f"{value('soc_pct')} %, sigma {value('soc_sigma_pct')}, gauge {value('soc_display_pct')} %"
+    low_pct, high_pct = report.get("usable_soc_pct", (0, 100))
+    window = f" of the usable {low_pct:g} to {high_pct:g} %" if high_pct - low_pct < 100 else ""
+    yield "SOC", f"{value('soc_pct')} %, sigma {value('soc_sigma_pct')}, gauge {value('soc_display_pct')} %{window}"
     yield from _advice(estimate)
     assumed = ", assumed" if _is_assumed(report) else ""
     yield "Capacity", f"{value('capacity_ah', 2)} Ah, sigma {value('capacity_sigma_ah', 2)}{assumed}"

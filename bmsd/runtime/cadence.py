@@ -1,5 +1,6 @@
 """Decides when an estimate is reported: once a second while the vehicle talks, and briefly after it stops."""
 
+from collections.abc import Callable
 from math import inf, isnan, nan
 from typing import Any
 
@@ -36,6 +37,11 @@ class Cadence:
             # With a fresh estimate there is no need to wait out the first second.
             if self._waking and estimate.time_s >= self._last_frame_s and not isnan(estimate.soc_pct):
                 self.due_s, self._waking = estimate.time_s, False
+
+    def restate(self, restated: Callable[[float], Estimate]) -> None:
+        """The latest estimate has changed with no new sample."""
+        if not isnan(self._latest.time_s):
+            self._latest = restated(self._latest.time_s)
 
     def due_before(self, time_s: float) -> list[Estimate]:
         """The reports that have fallen due. However long a gap is, it yields only a few."""

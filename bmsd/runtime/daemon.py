@@ -10,16 +10,19 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
+from pathlib import Path
 
 import can
 
 from bmsd.estimation.battery import Battery
+from bmsd.estimation.owner.readings import Figure, Outcome
 from bmsd.estimation.types import Estimate, Status
 from bmsd.io.can.bus import bus_name, open_bus
 from bmsd.io.config.settings import Config
 from bmsd.io.sockets.frame_tap import TapServer
 from bmsd.io.state.journal import Entry
 from bmsd.io.state.migrations import State
+from bmsd.io.state.old_packs import pack_number
 from bmsd.io.state.snapshot import carried_over, model_mark
 from bmsd.io.state.store import StateStore
 from bmsd.runtime.bus_link import BusLink, Opener
@@ -30,7 +33,7 @@ from bmsd.runtime.poller import Poller
 from bmsd.runtime.problem_log import ProblemLog
 from bmsd.runtime.publisher import Publisher
 from bmsd.runtime.reloader import Reloader
-from bmsd.runtime.state_keeper import StateKeeper
+from bmsd.runtime.state_keeper import StateKeeper, Write
 
 LOG_EVERY_S = 60.0
 BUSY_TURN_S = 0.005
@@ -65,6 +68,9 @@ class Daemon:
         self.poller = Poller(vehicle.isotp, config.battery.nominal_ah) if config.poll and vehicle.isotp else None
         self.reloader = Reloader()
         self.tap: TapServer | None = None
+        self.control_socket: Path | None = None
+        self.pack_number = pack_number(config.state_dir) if config.state_dir else 1
+        self._readings = 0  # of the owner's
         self.last_problems: dict[str, str] = {}
         """As of the latest turn."""
         self.time_s = 0.0
@@ -89,7 +95,7 @@ class Daemon:
                 await asyncio.sleep(wait_s)
                 wait_s = self._turn()
             if self.keeper:
-                self.keeper.finish(self.time_s, self._off_time.news, self._snapshot, self._entry())
+                self.keeper.finish(self.time_s, self._news, self._snapshot, self._entry())
         finally:
             self.link.close()
             if self.keeper:
@@ -126,6 +132,38 @@ class Daemon:
         if self.keeper:
             problems |= self.keeper.problems(self.time_s)
         return {kind: text for kind, text in problems.items() if text}
+
+    def tell(self, said: Figure, of_soc: bool) -> Outcome:
+        """The owner's reading, as for `Estimator.tell`."""
+        pipeline = self.pipeline
+        quiet_s = self.time_s - pipeline.sampler.last_current_s
+        if not (pipeline.samples and quiet_s < inf):
+            quiet_s = max(self._off_time.since_stored_s(), self.uptime_s)
+        outcome = pipeline.estimator.tell(said, of_soc, quiet_s)
+        if outcome is not Outcome.CONTRADICTED:
+            self._readings += 1
+            pipeline.cadence.restate(pipeline.estimator.restated)
+        return outcome
+
+    def store_now(self, retire: bool = False) -> Write:
+        if not self.keeper:
+            return Write(done=True)
+        return self.keeper.store_now(self.time_s, self._news, self._snapshot(), self._entry(), retire)
+
+    def start_afresh(self) -> None:
+        """For a new pack, once `store_now` has retired the old one."""
+        sampler = self.pipeline.sampler
+        self._drop_estimator()
+        self.pipeline = Pipeline(self.config, None, sampler)
+        self._off_time, self._readings = OffTime(self._clock.wall), 0
+        self.pack_number = pack_number(self.config.state_dir) if self.config.state_dir else self.pack_number + 1
+        if self.keeper:
+            self.keeper.begin_anew()
+
+    @property
+    def _news(self) -> int:
+        """Changes when there is something to store."""
+        return self._off_time.news + self._readings
 
     @property
     def _quiet(self) -> bool:
@@ -173,7 +211,7 @@ class Daemon:
                 # A snapshot on top of a slow method would stall the loop. It waits, but only for one turn.
                 self._put_off = not self._put_off and time.thread_time() - began_s > BUSY_TURN_S
                 if not self._put_off:
-                    self.keeper.offer(self.time_s, self._quiet, self._off_time.news, self._snapshot, entry)
+                    self.keeper.offer(self.time_s, self._quiet, self._news, self._snapshot, entry)
         self.last_problems = self.problems()
         self._problem_log.update(self.uptime_s, self.last_problems)
         report_in_s = self.pipeline.cadence.due_s + (self._start_s or 0.0) - self._clock.now()
@@ -192,12 +230,16 @@ class Daemon:
     def _entry(self) -> Entry:
         return Entry(self.pipeline.estimator.record.counts, self._off_time.last_sample_unix_s)
 
-    def _take_model(self, battery: Battery) -> None:
-        state = self._snapshot()
+    def _drop_estimator(self) -> None:
         del self.pipeline.estimator
         gc.collect()  # it holds cycles, and two estimators would not fit the budget
+
+    def _take_model(self, battery: Battery) -> None:
+        state = self._snapshot()
+        self._drop_estimator()
         self.pipeline.estimator = carried_over(battery, state)
         self.config = replace(self.config, battery=battery, model_damage=())
+        self.publisher.battery = battery
         self.reloader.accept()
         log.info("took the model %s, and kept what was learned", battery.model.name)
 

@@ -62,4 +62,10 @@ class OffTime:
         return None if stored_unix_s is None else max(self._zero_unix_s + self._first_s - stored_unix_s, 0.0)
 
     def stamp(self) -> State:
-        return {} if (unix_s := self.last_sample_unix_s) is None else {KEY: unix_s}
+        unix_s = self._stored_unix_s if self._first_s is None else self.last_sample_unix_s
+        return {} if unix_s is None else {KEY: unix_s}
+
+    def since_stored_s(self) -> float:
+        """Before this run's first sample: the time since the last stored one, or 0 if the clock cannot tell."""
+        unix_s = self._wall()
+        return 0.0 if unix_s is None or self._stored_unix_s is None else max(unix_s - self._stored_unix_s, 0.0)

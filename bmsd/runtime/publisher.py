@@ -18,6 +18,8 @@ class Publisher:
 
     def __init__(self, config: Config, listen_reports: int = LISTEN_REPORTS) -> None:
         self._config, self._listen_reports = config, listen_reports
+        self.battery = config.battery
+        """A reload may change its usable window."""
         self._listening = self._yielding = self._counter = 0
         self._last_s = -inf
         self._taken_ids: set[int] = set()
@@ -57,4 +59,6 @@ class Publisher:
             return []
         frames = encode(report, self._config.publish_base_id, self._counter)
         self._counter += 1
-        return frames + encode_inverter(report) if self._config.publish_inverter else frames
+        if self._config.publish_inverter:
+            frames = frames + encode_inverter(report._replace(soc_pct=self.battery.usable_pct(report.soc_pct)))
+        return frames

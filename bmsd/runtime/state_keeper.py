@@ -21,6 +21,14 @@ CLOSING_S = 10.0
 STALLED_S = 60.0
 
 
+class Write:
+    """One that somebody waits for. The writing thread fills it in."""
+
+    def __init__(self, done: bool = False) -> None:
+        self.done, self.failure = done, ""
+        self.kept: list[Path] = []
+
+
 class StateKeeper:
     def __init__(self, store: StateStore) -> None:
         self.store, self.journal = store, Journal(store)
@@ -37,6 +45,7 @@ class StateKeeper:
         self._writing_since_s: float | None = None
         self._journaling_since_s: float | None = None
         self._stored_samples = 0
+        self._retired = False  # so writes of the old pack that are still queued are dropped
         self._failure = self._journal_failure = ""
 
     @property
@@ -80,6 +89,17 @@ class StateKeeper:
         """The last write, outside the budget."""
         self._start_write(time_s, samples, snapshot(), entry)
 
+    def store_now(self, time_s: float, samples: int, state: State, entry: Entry, retire: bool) -> Write:
+        """Outside the budget. With `retire` the state is moved aside, and nothing is written until `begin_anew`."""
+        self._journal_budget.saved(entry.counts)
+        self._start_write(time_s, samples, state, entry)
+        self._jobs.put(partial(self._conclude, write := Write(), samples, retire))
+        return write
+
+    def begin_anew(self) -> None:
+        self._budget, self._journal_budget = WriteBudget(), JournalBudget()
+        self._jobs.put(self._resume)
+
     def close(self) -> None:
         self._jobs.put(None)
         self.thread.join(CLOSING_S)
@@ -103,7 +123,7 @@ class StateKeeper:
         self.store.close()
 
     def _write_state(self, time_s: float, samples: int, state: State, entry: Entry) -> None:
-        if samples != self._stored_samples:
+        if samples != self._stored_samples and not self._retired:
             try:
                 self.written_bytes += self.store.save(state)
             except (InputError, OSError) as error:
@@ -116,6 +136,20 @@ class StateKeeper:
                 if os.path.exists(self.journal.path):
                     self._write_slot(time_s, entry)
         self._writing_since_s = None
+
+    def _conclude(self, write: Write, samples: int, retire: bool) -> None:
+        if samples != self._stored_samples:
+            write.failure = self._failure
+        elif retire:
+            try:
+                write.kept = self.store.retire()
+                self._retired, self._stored_samples = True, 0
+            except (InputError, OSError) as error:
+                write.failure = _cause(self.store.path, error) if isinstance(error, OSError) else str(error)
+        write.done = True
+
+    def _resume(self) -> None:
+        self._retired = False
 
     def _write_count(self, time_s: float, entry: Entry) -> None:
         self._write_slot(time_s, entry)

@@ -62,7 +62,7 @@ class _Client:
 
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
-        self.socket, self.user, self.caught_up_round = connection, _user(connection), 0
+        self.socket, self.user, self.caught_up_round = connection, peer_user(connection), 0
 
     def has_read_all(self) -> bool:
         with suppress(OSError):
@@ -78,7 +78,7 @@ class _Client:
         return False
 
 
-def _user(connection: socket.socket) -> int:
+def peer_user(connection: socket.socket) -> int:
     if sys.platform != "linux":
         return 0
     _, user, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))

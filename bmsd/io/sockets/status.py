@@ -20,11 +20,15 @@ PATIENCE_S = 5.0
 Report = dict[str, Any]
 
 
+class NoDaemonError(OSError):
+    pass
+
+
 class Listener:
     """A socket of this process in the runtime folder."""
 
-    def __init__(self, kind: str) -> None:
-        """Raises OSError if there is no place for the socket."""
+    def __init__(self, kind: str, mode: int = 0o666) -> None:
+        """By default the folder's mode decides who may ask. Raises OSError if there is no place for the socket."""
         folder = _given_folder() or _own_folder()
         folder.mkdir(mode=0o700, exist_ok=True)
         if folder == _own_folder() and not _is_mine(folder):
@@ -36,7 +40,7 @@ class Listener:
         try:
             draft.unlink(missing_ok=True)
             self.socket.bind(str(draft))
-            draft.chmod(0o666)  # the folder's mode decides who may ask
+            draft.chmod(mode)  # before it listens
             self.socket.listen()
             self.socket.setblocking(False)
             draft.replace(self.path)  # only now, or another daemon could take it for a dead one
@@ -77,8 +81,8 @@ def ask(config: Path | None) -> Report:
             raise OSError(unanswered)
         others += reports
     if others:
-        raise OSError(f"no daemon is running with {wanted}. Running now: {_listed(others)}.")
-    raise OSError(
+        raise NoDaemonError(f"no daemon is running with {wanted}. Running now: {_listed(others)}.")
+    raise NoDaemonError(
         "no daemon is running. Start one with `systemctl start bmsd` or `bmsd run --config FILE`; "
         "`journalctl -u bmsd` tells why the service stopped."
     )

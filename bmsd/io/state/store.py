@@ -12,6 +12,7 @@ from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery
 from bmsd.io.state.format import MAX_BYTES, ForeignStateError, file_name, pack, unpack
 from bmsd.io.state.migrations import State
+from bmsd.io.state.old_packs import retire
 
 MOST_KEPT_ASIDE = 9
 
@@ -88,6 +89,14 @@ class StateStore:
         self.sync_folder()
         return len(content)
 
+    def retire(self) -> list[Path]:
+        """As `old_packs.retire`. The store is then as if it had found nothing."""
+        if self._lock is None or not self.holds_folder:
+            raise InputError(f"{self.path.parent}: is not in the daemon's hands. Stop bmsd, and try again.")
+        kept = retire(self.path.parent, self._lock)
+        self.loaded, self.fingerprint, self.earlier_fingerprint, self.notes = None, None, None, []
+        return kept
+
     def sync_folder(self) -> None:
         """A new name lasts only once the folder is on the card."""
         assert self._lock is not None
@@ -97,14 +106,7 @@ class StateStore:
         folder = self.path.parent
         if not folder.is_dir():
             folder.mkdir(parents=True, exist_ok=True)
-        # On the folder itself: that works on a read-only disk, and the kernel lets go however the process ends.
-        self._lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FolderInUseError(
-                f"{folder}: another bmsd is keeping its state there. Stop that one, or give this one its own folder."
-            ) from None
+        self._lock = lock_folder(folder)
 
     def _take_folder_anew(self) -> None:
         self.close()
@@ -149,6 +151,21 @@ class StateStore:
             with suppress(FileNotFoundError):
                 self._damaged[0].replace(next((name for name in names if not name.exists()), names[-1]))
             del self._damaged[0]
+
+
+def lock_folder(folder: Path) -> int:
+    """The folder itself: that works on a read-only disk, and the kernel lets go however the process ends."""
+    lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        os.close(lock)
+        if not isinstance(error, BlockingIOError):
+            raise
+        raise FolderInUseError(
+            f"{folder}: another bmsd is keeping its state there. Stop that one, or give this one its own folder."
+        ) from None
+    return lock
 
 
 def _fingerprint(content: bytes) -> int:

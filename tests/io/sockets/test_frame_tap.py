@@ -56,7 +56,7 @@ def test_idle_clients_neither_keep_the_recorder_out_nor_push_it_out(tap):
 def test_another_users_clients_cannot_push_it_out_even_if_they_read(tap, monkeypatch):
     server, connect = tap
     recorder = connect()
-    monkeypatch.setattr(frame_tap, "_user", lambda _: 12345)
+    monkeypatch.setattr(frame_tap, "peer_user", lambda _: 12345)
     for _ in range(3 * MOST_CLIENTS):
         connect().take(30)
     server.send(FRAMES)
