@@ -133,6 +133,13 @@ def test_the_socket_is_private_and_bounded(service, monkeypatch):
                 assert list(json.loads(client.recv(4096))) == ["refused"]
 
 
+def test_another_user_is_turned_away(service, bmsd, monkeypatch):
+    monkeypatch.setattr(control, "peer_user", lambda _: os.geteuid() + 1)
+    with service() as rig:
+        status, text = bmsd("set", "--full")
+        assert (status, "sudo" in text, rig.daemon.pipeline.estimator.filter.knows_soc) == (1, True, False)
+
+
 def test_an_older_daemon_is_named():
     with pytest.raises(OSError, match=r"older release 0\.3\.0.*Restart it"):
         control.command({"version": "0.3.0"}, {"command": "new-pack"})

@@ -90,7 +90,8 @@ def command(daemon: Report, request: Report) -> Report:
         with socket.socket(socket.AF_UNIX) as client:
             client.settimeout(PATIENCE_S)
             client.connect(daemon["control_socket"])
-            client.sendall(json.dumps(request).encode() + b"\n")
+            with suppress(BrokenPipeError):  # a caller that is turned away has its answer already
+                client.sendall(json.dumps(request).encode() + b"\n")
             with client.makefile("rb") as lines:
                 answer: Report = json.loads(lines.readline(65536))
     except PermissionError:
