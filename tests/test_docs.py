@@ -44,7 +44,7 @@ def test_the_readme_leads_to_every_page():
 def test_commands_and_flags_exist(page):
     for text in code(page):
         flags = set(re.findall(r"--[a-z][\w-]*", text.partition("#")[0]))
-        if command := re.match(r"(?:sudo |\.venv/bin/)?bmsd ([a-z]+)\b", text):
+        if command := re.match(r"(?:sudo |\.venv/bin/)?bmsd ([a-z][a-z-]*)", text):
             parser = argparse.ArgumentParser()
             COMMANDS[command[1]][0].add_arguments(parser)
             assert flags <= set(re.findall(r"--[\w-]+", parser.format_usage())), text
