@@ -91,16 +91,18 @@ class CellFilter(Stored):
         below_v, here_v, above_v = (self._curve_v(offsets + shift, point) for shift in (-reach, 0.0, reach))
         lower_v, median_v, upper_v = self._curve_v(np.array([-reach, 0.0, reach]), point)
         slope, rest_v = (above_v - below_v) / (2.0 * reach), here_v - median_v
-        curve_variance = (
-            (CURVE_FRACTION * rest_v) ** 2
-            + ((above_v - upper_v - rest_v) ** 2 + (below_v - lower_v - rest_v) ** 2) / 2.0
-            + ((above_v + below_v - 2.0 * here_v) / (2.0 * reach)) ** 2 * offset_variance
-        )
         read = means.apart_v == means.apart_v
         load_v = np.where(read, means.load_v, 0.0)
         miss_v = means.apart_v - rest_v - state[:, RESISTANCE] * load_v - state[:, BIAS]
         # The median reading is not always the same cell's, and moves in steps.
         miss_v = np.where(read, miss_v - quantile(miss_v), 0.0)
+        # The slope's error grows with the true offset, which the reading shows before the state does. A first reading
+        # that was trusted too far would leave only the resistance to explain the later ones.
+        curve_variance = (
+            (CURVE_FRACTION * np.maximum(np.abs(rest_v), np.abs(rest_v + miss_v))) ** 2
+            + ((above_v - upper_v - rest_v) ** 2 + (below_v - lower_v - rest_v) ** 2) / 2.0
+            + ((above_v + below_v - 2.0 * here_v) / (2.0 * reach)) ** 2 * offset_variance
+        )
         lasting = MODEL_V**2 + step_v**2 / 12.0 + curve_variance
         lasting += load_v**2 * (LOAD_FRACTION**2 + (CURVE_FRACTION * state[:, RESISTANCE]) ** 2)
         passing = np.where(read, means.variance, 0.0)

@@ -18,13 +18,16 @@ LOW, SMALL, RESISTIVE, LEAKY = 2, 5, 8, 11
 FAULTS = {LOW: ("low_charge",), SMALL: ("low_capacity",), RESISTIVE: ("high_resistance",), LEAKY: ("self_discharge",)}
 
 
-def cycled(model, faulty=True, step_v=0.001, skew_v=0.0, pages=1, spoil=lambda cell_v, n: None, cycles=5):
+def cycled(
+    model, faulty=True, step_v=0.001, skew_v=0.0, pages=1, spoil=lambda cell_v, n: None, cycles=5, resistive=1.5
+):
     """A tracker after some cycles between 97 and 7 %, with five days unseen after each."""
     tracker, random = CellTracker(Battery(model, COUNT, 100.0)), np.random.default_rng(1)
     offset, capacity, resistance = random.normal([[0], [1], [1]], [[0.002], [0.003], [0.02]], (3, COUNT))
     drain, soc, months, n = np.zeros(COUNT), 0.97, 0.0, 0
     if faulty:
-        offset[LOW - 1], capacity[SMALL - 1], resistance[RESISTIVE - 1], drain[LEAKY - 1] = -0.07, 0.9, 1.5, 0.04
+        offset[LOW - 1], capacity[SMALL - 1], drain[LEAKY - 1] = -0.07, 0.9, 0.04
+        resistance[RESISTIVE - 1] = resistive
     for _ in range(cycles):
         for c_rate in [0.0] * 2 + [-0.2, -0.2, -0.8, -0.8] * 9 + [0.0] * 2 + [0.5] * 36:
             soc, months, n = soc + c_rate * STEP_S / 3600, months + STEP_S / 30 / 86400, n + 1
@@ -62,6 +65,28 @@ def test_each_fault_is_told_from_the_others(shipped, name, trouble):
 @pytest.mark.parametrize("name", ["nmc", "lfp"])
 def test_a_sound_pack_read_badly_has_no_flags(shipped, name):
     assert flags(cycled(shipped(name), faulty=False, step_v=0.02, skew_v=0.03, cycles=3)) == {}
+
+
+@pytest.mark.parametrize(("first_soc", "soc_error"), [(0.85, 0.07), (0.88, 0.05), (0.7, 0.0), (0.55, -0.06)])
+@pytest.mark.parametrize("offset", [-0.08, -0.15])
+def test_a_low_cell_on_a_first_drive_is_not_taken_for_a_resistive_one(shipped, first_soc, soc_error, offset):
+    model = shipped("lg_hg2")
+    tracker, offsets = CellTracker(Battery(model, COUNT, 100.0)), offset * (np.arange(1, COUNT + 1) == LOW)
+    for n, c_rate in enumerate([-0.75, -0.2, -0.7, -0.4, -0.1] + [-0.5, -0.4] * 7):
+        soc, settling = first_soc - 0.008 * n, 0.7**n
+        believed = soc + soc_error * settling
+        tracker.end_block(300.0, Point(believed, 0.005 + 0.04 * settling, believed, 1.0, V_PER_C), 100.0)
+        cell_v = np.interp(soc + offsets, model.circuit.ocv_soc, model.circuit.ocv_v) + V_PER_C * c_rate
+        for rise_v in (0.0, 0.001) * 4:  # which shows that the readings are in steps of 1 mV
+            tracker.add(cell_v.round(3) + rise_v, c_rate, cell_v.mean() + rise_v)
+        assert flags(tracker) in ({}, {LOW: ("low_charge",)})
+    assert tracker.findings()[LOW - 1].soc_offset_pct == pytest.approx(100 * offset, abs=2)
+
+
+def test_a_cell_of_thrice_the_resistance_is_flagged_for_that_alone(shipped):
+    tracker = cycled(shipped("nmc"), resistive=3.0, cycles=1)
+    assert flags(tracker)[RESISTIVE] == ("high_resistance",)
+    assert tracker.findings()[RESISTIVE - 1].resistance_pct == pytest.approx(300, abs=40)
 
 
 def test_the_verdict_prices_the_repairs(shipped):
