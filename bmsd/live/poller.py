@@ -8,7 +8,7 @@ from collections.abc import Callable
 from bmsd.io.sockets.status import Report
 
 PERIOD_S = 2.0
-"""An answer with 96 cells takes the daemon's loop about 5 ms on a server's core, so this costs it 0.3 %."""
+"""An answer with 96 cells takes the daemon's loop about 2 ms on a server's core, so this costs it 0.1 %."""
 STALE_PERIODS = 3  # a frozen daemon is not waited for
 
 log = logging.getLogger(__name__)

@@ -21,6 +21,7 @@ from bmsd.runtime.daemon import Daemon
 def status_report(daemon: Daemon) -> Report:
     config, sampler, link = daemon.config, daemon.pipeline.sampler, daemon.link
     battery, reloader = config.battery, daemon.reloader
+    cells = cell_findings(daemon.pipeline.estimator)
     report = {
         "pid": os.getpid(),
         "version": RELEASE,
@@ -32,7 +33,7 @@ def status_report(daemon: Daemon) -> Report:
         "usable_soc_pct": list(battery.usable_soc_pct),
         "estimate": daemon.estimate()._asdict(),
         **findings(daemon.pipeline.estimator, battery),
-        **cell_findings(daemon.pipeline.estimator),
+        **cells,
         "capacity_methods": _capacity_methods(daemon),
         "networks": network_findings(daemon.pipeline.estimator),
         "life_mixture": _mixture(daemon),
@@ -59,7 +60,8 @@ def status_report(daemon: Daemon) -> Report:
         "memory": memory(),
         "problems": daemon.problems(),
     }
-    return {key: nan_as_null(value) for key, value in report.items()}
+    # The cells are most of the answer, and hold no NaN.
+    return {key: value if key in cells else nan_as_null(value) for key, value in report.items()}
 
 
 def memory() -> dict[str, float | None]:

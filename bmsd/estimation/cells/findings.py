@@ -105,9 +105,10 @@ class Assessment:
                 *(states[:, DRAIN], sigmas[:, DRAIN]),
             ]
         )
+        flags = {n: self._flags_of(n) for n in np.flatnonzero(self._flags.any(axis=1)).tolist()}
         return [
-            CellFinding._make((n + 1, voltage_v, *table[n].tolist(), self._flags_of(n)))
-            for n, voltage_v in enumerate(self._voltage_v.tolist())
+            CellFinding._make((n + 1, voltage_v, *figures, flags.get(n, ())))
+            for n, (voltage_v, figures) in enumerate(zip(self._voltage_v.tolist(), table.tolist(), strict=True))
             if voltage_v == voltage_v or self._doubted[n]
         ]
 

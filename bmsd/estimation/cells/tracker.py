@@ -44,6 +44,7 @@ class CellTracker(Stored):
         self.weakest = (nan, nan)
         """The limiting cell's number, and its flags as bits."""
         self.weakness = Weakness()
+        self._assessed: tuple[object, Assessment] | None = None
 
     @property
     def _packed_temperatures(self) -> str:
@@ -55,6 +56,7 @@ class CellTracker(Stored):
 
     def restored(self) -> None:
         """Raises ValueError if the stored parts do not belong together."""
+        self._assessed = None
         if not self.count == len(self._sweeps.voltage_v) == len(self._window) == len(self._filter.state):
             raise ValueError("the cells' tables differ in length")
 
@@ -63,11 +65,22 @@ class CellTracker(Stored):
         """The last reading of each sensor; NaN for one that has given none."""
         return list(self._temperatures_c.tolist())
 
+    @property
+    def voltage_v(self) -> Floats:
+        return self._sweeps.voltage_v
+
+    def assessment(self) -> Assessment:
+        """The same one for as long as nothing but the voltages has changed."""
+        basis = (self.readings, self._sweeps.doubted.tobytes(), np.isnan(self.voltage_v).tobytes())
+        if not self._assessed or self._assessed[0] != basis:
+            self._assessed = basis, Assessment(self._filter, self._sweeps)
+        return self._assessed[1]
+
     def findings(self) -> list[CellFinding]:
-        return Assessment(self._filter, self._sweeps).findings()
+        return self.assessment().findings()
 
     def verdict(self) -> CellVerdict | None:
-        return Assessment(self._filter, self._sweeps).verdict(self._capacity_ah)
+        return self.assessment().verdict(self._capacity_ah)
 
     def add_temperatures(self, temperatures_c: Floats) -> None:
         temperatures_c = temperatures_c[:MOST_CELLS]
@@ -112,7 +125,7 @@ class CellTracker(Stored):
             return
         self._filter.correct(means, self._sweeps.step_v)
         self.readings += 1
-        assessment = Assessment(self._filter, self._sweeps)
+        assessment = self.assessment()
         self.weakness, self.weakest = assessment.weakness(means.point), (nan, nan)
         if verdict := assessment.verdict(self._capacity_ah):
             self.weakest = float(verdict.cell), float(sum(1 << FLAGS.index(flag) for flag in verdict.flags))
