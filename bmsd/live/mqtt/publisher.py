@@ -19,7 +19,7 @@ from bmsd.io.sockets.status import Report
 from bmsd.live.mqtt.connection import Connection
 from bmsd.live.mqtt.discovery import OFFLINE, ONLINE, announcements
 from bmsd.live.mqtt.meters import Meters
-from bmsd.live.mqtt.sensors import is_current, state
+from bmsd.live.mqtt.sensors import state
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 STEADY_S = 60.0  # a connection that ends sooner does not reset the back-off
@@ -87,7 +87,7 @@ class _Session:
 
     async def _publish(self) -> None:
         report, topic, meters_kwh = self._latest(), self._settings.topic, {}
-        if report and is_current(report):
+        if report:
             meters_kwh = self._meters.read(report)
             await self._retain(f"{topic}/meters", self._meters.note())
         # Not retained, or a newcomer would take old values for present ones.

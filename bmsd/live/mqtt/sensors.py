@@ -3,8 +3,8 @@
 from textwrap import shorten
 from typing import Any, NamedTuple
 
-from bmsd.estimation.types import Status
 from bmsd.io.sockets.status import Report
+from bmsd.live.readings import readings
 
 MOST_STATE_CHARACTERS = 255  # Home Assistant refuses a longer state
 SPARE_DECIMALS = 2  # beyond those shown, so that a small battery's figures are not all 0
@@ -49,29 +49,24 @@ SENSORS = (
 )
 
 
-def is_current(report: Report | None) -> bool:
-    """Otherwise the figures are held from before, or restored."""
-    return report is not None and report["estimate"]["status"] not in (Status.STARTING, Status.STALE)
-
-
 def state(report: Report | None, meters_kwh: dict[str, float]) -> dict[str, Any]:
     """Each sensor's value, or None where it is not known."""
     known: dict[str, Any] = {}
     if report:
         problems = " ".join(report["problems"].values()) or "No problem"
-        known = {"status": report["estimate"]["status"], "problem": shorten(problems, MOST_STATE_CHARACTERS)}
-        if is_current(report):
-            known |= _figures(report) | meters_kwh
+        known = _figures(report) | meters_kwh | {"problem": shorten(problems, MOST_STATE_CHARACTERS)}
     return {sensor.key: _rounded(known.get(sensor.key), sensor.decimals) for sensor in SENSORS}
 
 
 def _figures(report: Report) -> dict[str, Any]:
+    """As on the page. A silent pack keeps its charge, and the daemon itself withdraws energy, times and imbalance."""
     estimate, capacity = report["estimate"], report.get("capacity", {})
     health = capacity if capacity.get("measured") else {}
     return {
         **estimate,
         **{key: health.get(key) for key in ("soh_pct", "soh_low_pct", "soh_high_pct", "capacity_ah")},
-        "power_w": _product(estimate["current_a"], estimate["voltage_v"]),
+        **readings(report),
+        "cycles": report.get("totals", {}).get("cycles"),  # the record has it before the first reading
         "energy_kwh": _product(estimate.get("energy_wh"), 1e-3),
         "time_to_empty_min": _product(estimate.get("time_to_empty_s"), 1 / 60),
         "time_to_full_min": _product(estimate.get("time_to_full_s"), 1 / 60),
@@ -79,8 +74,8 @@ def _figures(report: Report) -> dict[str, Any]:
     }
 
 
-def _product(value: float | None, factor: float | None) -> float | None:
-    return None if value is None or factor is None else value * factor
+def _product(value: float | None, factor: float) -> float | None:
+    return None if value is None else value * factor
 
 
 def _rounded(value: Any, decimals: int | None) -> Any:

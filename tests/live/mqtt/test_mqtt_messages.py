@@ -6,11 +6,13 @@ import re
 import jinja2
 import pytest
 
-from bmsd.estimation.types import Estimate
+from bmsd.estimation.types import Estimate, Status
 from bmsd.io.config.live import MqttSettings, load_live_settings
+from bmsd.io.results.json_null import nan_as_null
 from bmsd.live.mqtt.discovery import announcements
 from bmsd.live.mqtt.meters import Meters
 from bmsd.live.mqtt.sensors import state
+from bmsd.runtime.cadence import Cadence
 
 ALLOWED = {  # by device class: a unit and a state class
     "battery": {("%", "measurement")},
@@ -62,18 +64,37 @@ def test_what_is_unknown_or_assumed_is_unavailable(report):
 
 def test_every_sensor_has_a_source_and_zero_is_a_value(report):
     report["estimate"] = dict.fromkeys(Estimate._fields, 0.0) | {"status": "ok"}
+    report["totals"]["cycles"] = 0.0
     report["capacity"] |= {"measured": True, "soh_low_pct": 87.5, "soh_high_pct": 93.0}
     values = shown(report)
     assert len(values) == len(CONFIGS)
     assert [values[name] for name in ("Power", "Health", "Health at least", "Capacity")] == ["0", "90", "87.5", "59.4"]
 
 
-@pytest.mark.parametrize("status", ["stale", "starting"])
-def test_held_values_are_unavailable(report, status):
-    report["estimate"]["status"], report["problems"] = status, {"link": "can0 is down. " * 40}
+def as_reported(estimate):
+    return nan_as_null(estimate._asdict())
+
+
+def test_a_parked_car_keeps_its_charge_health_and_totals(report):
+    (cadence := Cadence()).update(Estimate(**dict.fromkeys(Estimate._fields, 7.0) | {"status": Status.OK}))
+    report["estimate"] = as_reported(cadence.report(3600.0))
+    report["capacity"]["measured"] = True
     values = shown(report)
-    assert (list(values), values["Status"]) == (["Status", "Problem"], status)
+    kept = ("Status", "Charge", "Health", "Capacity", "Energy in", "Energy out")
+    assert [values[name] for name in kept] == ["stale", "7", "90", "59.4", "5", "4"]
+    gone = {"Power", "Current", "Voltage", "Temperature", "Time to empty", "Time to full", "Cell imbalance"}
+    assert not gone & set(values)
+
+
+def test_a_daemon_that_starts_in_a_parked_car_shows_its_record(report):
+    report["estimate"], report["problems"] = as_reported(Estimate()), {"link": "can0 is down. " * 40}
+    report["capacity"]["measured"], report["totals"]["cycles"] = True, 12.0
+    values = shown(report)
+    assert list(values) == ["Energy in", "Energy out", "Health", "Capacity", "Cycles", "Status", "Problem"]
     assert 200 < len(values["Problem"]) <= 255
+
+
+def test_without_a_daemon_all_is_unavailable():
     assert shown(None) == {}
 
 
