@@ -57,7 +57,8 @@ def _charge(report: Report) -> str:
     estimate = report["estimate"]
     shown_pct, likely_pct = estimate.get("soc_display_pct"), _likely_charge_pct(report)
     tone = "" if shown_pct is None or shown_pct > LOW_PCT else "low" if shown_pct > VERY_LOW_PCT else "very-low"
-    likely = "likely {:.0f} to {:.0f} %".format(*likely_pct) if likely_pct else ""
+    low, high = map(round, likely_pct or (0, 0))
+    likely = f"likely {low} to {high} %" if low < high else ""
     end = "empty" if estimate.get("time_to_full_s") is None else "full"
     left_s, sigma_wh = estimate.get(f"time_to_{end}_s"), estimate.get("energy_sigma_wh")
     figures = _figures(
