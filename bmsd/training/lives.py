@@ -1,4 +1,4 @@
-"""Makes the library of whole lives: a relevance vector machine's curve through each cell, and simulated knees."""
+"""Makes the library of whole lives: a relevance vector machine's curve through each cell, and simulated ones."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from sklearn.linear_model import ARDRegression
 
-from bmsd.estimation.life.curves import Curves, in_spans
+from bmsd.estimation.life.curves import SPAN_FADE, Curves, in_spans
 from bmsd.estimation.numeric import Floats
 
 LEAST_TESTS, LEAST_FADE, MOST_FADE = 6, 0.03, 0.45
@@ -15,7 +15,8 @@ KERNELS = 20
 KNEE_FADE = 0.12  # past this, a curve that ends steeply is taken to have met its knee, and not noise
 LEAST_LAST_SLOPE = 0.3  # of the mean slope: a flat end would be a life without end
 FAMILY_POWER = 0.3  # cells of one family are much alike, so each counts as its family's number to minus this power
-SIMULATED, SIMULATED_WEIGHT = 160, 1.5  # of a measured family as large: the measured knees are of few kinds
+SIMULATED = 160  # of each kind, since the measured knees are of few shapes
+KNEES_WEIGHT, QUICKENING_WEIGHT = 1.5, 0.5  # over that of a measured family as large
 
 
 def curve_of(cycles: Floats, soh: Floats) -> tuple[float, Floats] | None:
@@ -45,8 +46,8 @@ def _kernels(ages: Floats) -> Floats:
     return np.column_stack([ages, np.sqrt(ages), bells])
 
 
-def simulated_curves() -> list[tuple[float, Floats]]:
-    """A fade that slows as a film grows, one that is straight, and a knee of any sharpness, near the age of 1."""
+def knee_curves() -> list[tuple[float, Floats]]:
+    """Simulated: a fade that slows as a film grows, a straight one, and a knee of any sharpness near the age of 1."""
     random, ages, rows = np.random.default_rng(3), np.linspace(0, 30, 6001), []
     for _ in range(SIMULATED):
         lost = random.uniform(0, 0.06) * ages ** random.uniform(0.3, 0.7) + random.uniform(0, 0.15) * ages
@@ -56,10 +57,26 @@ def simulated_curves() -> list[tuple[float, Floats]]:
     return list(zip(random.normal(1, 0.04, SIMULATED).tolist(), rows, strict=True))
 
 
+def quickening_curves() -> list[tuple[float, Floats]]:
+    """Simulated too: a fade that grows as a power of age. The gentler half first gain capacity, as many cells do."""
+    random, ages, rows = np.random.default_rng(0), np.linspace(0, 3.5, 3501), []
+
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    for gentle in np.arange(SIMULATED) % 2:
+        part, power = random.uniform(0, 0.95), log_uniform(1.2, 4) if gentle else log_uniform(3, 12)
+        quickening = np.minimum(ages, 1.1) ** power * (1 + power * np.maximum(ages / 1.1 - 1, 0))  # then straight
+        lost = SPAN_FADE * (part * quickening + (1 - part) * ages ** random.uniform(0.7, 1.2))
+        gained = gentle * log_uniform(0.003, 0.04) * -np.expm1(-ages / log_uniform(0.02, 0.25))
+        rows.append(in_spans(ages, lost - gained).astype(float))
+    return list(zip(random.normal(1, 0.03, SIMULATED).tolist(), rows, strict=True))
+
+
 def library(families: Sequence[Sequence[tuple[float, Floats]]]) -> Curves:
-    """The families' curves in their order, and then the simulated ones."""
-    groups = [*filter(None, families), simulated_curves()]
-    weights = np.concatenate([np.full(len(group), len(group) ** -FAMILY_POWER) for group in groups])
-    weights[-SIMULATED:] *= SIMULATED_WEIGHT
-    first_soh, lost = zip(*(curve for group in groups for curve in group), strict=True)
+    """The families' curves in their order, and then the two simulated kinds."""
+    groups = [(family, 1.0) for family in families if family]
+    groups += [(knee_curves(), KNEES_WEIGHT), (quickening_curves(), QUICKENING_WEIGHT)]
+    weights = np.concatenate([np.full(len(group), weight * len(group) ** -FAMILY_POWER) for group, weight in groups])
+    first_soh, lost = zip(*(curve for group, _ in groups for curve in group), strict=True)
     return Curves(weights, np.array(first_soh), np.array(lost, np.float32))

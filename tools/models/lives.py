@@ -60,10 +60,11 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=DATA)
     data = parser.parse_args().data
     families = [list(fitted_curves(data, family).values()) for family in CREDITS]
-    curves, counts = library(families), [*map(len, families), SIMULATED]
+    curves, counts = library(families), [*map(len, families), SIMULATED, SIMULATED]
     shares = np.add.reduceat(curves.weights, np.cumsum([0, *counts[:-1]])) / curves.weights.sum()
     credits = {f"`{family}`": credit for family, credit in CREDITS.items()}
-    credits["**simulated**"] = "Not measured: sums of a slowing fade, a straight one and a knee, drawn at random"
+    credits["**simulated** knees"] = "Not measured: sums of a slowing fade, a straight one and a knee"
+    credits["**simulated** quickening"] = "Not measured: fades that grow as a power of age, half of them after a rise"
     rows = [
         f"| {name} | {count} | {100 * share:.0f} % | {credit} |"
         for (name, credit), count, share in zip(credits.items(), counts, shares, strict=True)
