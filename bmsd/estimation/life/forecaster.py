@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmsd.estimation.life.accounts import Expected, Particles
 from bmsd.estimation.life.curves import Curves, Indices
 from bmsd.estimation.life.history import History
 from bmsd.estimation.life.noise import Noise
+from bmsd.estimation.life.particles import Expected, Particles
 from bmsd.estimation.numeric import Floats
 
 BATCHES, BATCH = 16, 512
@@ -31,6 +31,7 @@ STRAYING_AHEAD = 0.55  # a change of pace covers the rest
 LATE_POWER = 2.0
 """With no expected length of life, the chance that a fraction u of it has been seen grows as u to this power, less 1.
 A history in which fade shows is more often well along than just begun."""
+EARLY_FRACTION = 0.2  # under this u the chance stays level, or the interval would rule out that a battery is young
 
 
 class Likeness(NamedTuple):
@@ -113,7 +114,9 @@ class Forecaster:
         left = _crossing(soh, end_soh) / paces
         order = np.argsort(left)
         if not self._expected:
-            order = order[_resampled(((1.0 + left) ** -LATE_POWER / survivors.seen_spans)[order])]
+            seen = 1.0 / (1.0 + left)
+            chances = seen * np.maximum(seen, EARLY_FRACTION) ** (LATE_POWER - 1.0) / survivors.seen_spans
+            order = order[_resampled(chances[order])]
         return Lives(self._age * left[order], self._age * AHEAD / paces[order, None], soh[order])
 
     def _fit(self, particles: Particles, lost: Floats, likeness: int) -> _Fit:
@@ -146,7 +149,9 @@ def _straying(ages: Floats) -> Floats:
     shared, apart = np.minimum(one, other), np.abs(one - other)
     faded = 1.0 - np.exp(-one / SLOPE_LASTS) - np.exp(-other / SLOPE_LASTS) + np.exp(-apart / SLOPE_LASTS)
     drifted = SLOPE_LASTS * (2.0 * shared - SLOPE_LASTS * faded)  # an Ornstein-Uhlenbeck process, integrated
-    return WALK_SIGMA**2 * shared + WOBBLE_SIGMA**2 * np.exp(-apart / WOBBLE_LASTS) + SLOPE_SIGMA**2 * drifted
+    wobble = WOBBLE_SIGMA**2 * np.exp(-apart / WOBBLE_LASTS)
+    covariance: Floats = WALK_SIGMA**2 * shared + wobble + SLOPE_SIGMA**2 * drifted
+    return covariance
 
 
 def _dots(one: Floats, other: Floats) -> Floats:
@@ -156,7 +161,8 @@ def _dots(one: Floats, other: Floats) -> Floats:
 
 def _resampled(weights: Floats) -> Indices:
     totals = np.cumsum(weights)
-    return np.searchsorted(totals, (np.arange(SURVIVORS) + 0.5) / SURVIVORS * totals[-1])
+    drawn: Indices = np.searchsorted(totals, (np.arange(SURVIVORS) + 0.5) / SURVIVORS * totals[-1])
+    return drawn
 
 
 def _crossing(soh: Floats, end_soh: float) -> Floats:

@@ -12,6 +12,7 @@ DENSE_ROWS = 60  # from so many, the last two rows are a point of their own: a k
 INDEPENDENT_ROWS = 4  # a tester's errors drift, so a mean of more rows is no better
 NOISE_PER_ROUGHNESS = 1.2  # of white noise, from the median distance of a row from the line between its neighbours
 LEAST_NOISE = 0.0008
+BENT_ROWS, MOST_BENT_NOISE = 5, 0.005  # in so few rows, all falling, more roughness than this is the curve's own bend
 SHOWING_SIGMAS = 3.0
 
 
@@ -34,12 +35,20 @@ class History(NamedTuple):
         return falls
 
 
-def tested_history(ages: Floats, soh: Floats, began_new: float) -> History:
-    """From at least LEAST_POINTS capacity tests at rising ages. Their noise is found from their own roughness."""
+def noise_of(ages: Floats, soh: Floats) -> float:
+    """Of at least LEAST_POINTS tests, from their own roughness."""
     between = soh[:-2] + (soh[2:] - soh[:-2]) * (ages[1:-1] - ages[:-2]) / (ages[2:] - ages[:-2])
-    noise, rows = NOISE_PER_ROUGHNESS * float(np.median(np.abs(soh[1:-1] - between))), np.ones(len(soh))
+    return NOISE_PER_ROUGHNESS * float(np.median(np.abs(soh[1:-1] - between)))
+
+
+def tested_history(ages: Floats, soh: Floats, began_new: float) -> History:
+    """From at least LEAST_POINTS capacity tests at rising ages."""
+    noise, rows = noise_of(ages, soh), np.ones(len(soh))
+    if len(soh) <= BENT_ROWS and (np.diff(soh) < 0).all():
+        noise = min(noise, MOST_BENT_NOISE)
     if len(soh) > TESTED_POINTS:
-        point = np.round((ages - ages[0]) / (ages[-1] - ages[0]) * (TESTED_POINTS - 1)).astype(int)
+        place = (ages - ages[0]) / (ages[-1] - ages[0]) * (TESTED_POINTS - 1)
+        point = np.round(place.round(9)).astype(int)  # or a row midway would change sides with the unit of age
         point[-2:] += len(soh) > DENSE_ROWS
         _, point, rows = np.unique(point, return_inverse=True, return_counts=True)
         ages, soh = np.bincount(point, ages) / rows, np.bincount(point, _without_spikes(soh)) / rows
