@@ -4,6 +4,7 @@ In names, `_c` is degrees Celsius, `_rate` is C-rate, `_rate_s` is C-rate times 
 """
 
 DAY_S = 86400.0
+YEAR_DAYS = 365.25
 ROOM_C = 25.0  # stands in for a temperature that is not known
 REST_RATE = 0.02  # a smaller current may be the sensor's offset
 LONGEST_GAP_S = 730 * DAY_S  # beyond this a clock has more likely been set

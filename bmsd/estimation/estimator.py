@@ -22,7 +22,7 @@ from bmsd.estimation.inputs.config_check import ConfigCheck
 from bmsd.estimation.inputs.misfit import is_low, misfit_problem
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
 from bmsd.estimation.inputs.timeline import BRIDGED_GAP_S, Timeline
-from bmsd.estimation.life.tracker import Health, LifeTracker
+from bmsd.estimation.life.tracker import LifeTracker
 from bmsd.estimation.networks.corrector import Corrector
 from bmsd.estimation.numeric import clamp
 from bmsd.estimation.owner.readings import Figure, Figures, Outcome, OwnerReadings
@@ -105,7 +105,8 @@ class Estimator(Stored):
         self._anchors = Anchors(battery.cell)
         self._display = DisplaySoc()
         self._parking, self.calendar = Parking(self._parked), CalendarHistory(model)
-        self.life, self.record = LifeTracker(model.life, battery.end_of_life_soh_pct / 100), Record()
+        self.record = Record()
+        self.life = LifeTracker(model, battery.end_of_life_soh_pct / 100, self.record.history)
         self.advisor, self._totals = Advisor(battery), self.record.totals(battery)
         self.cells, self.own_figures = CellTracker(battery), OwnFigures()
         self._discharged = self._net_ah = 0.0
@@ -153,7 +154,7 @@ class Estimator(Stored):
         """How long it was from the snapshot's last sample to the next, once a clock that can be trusted has told."""
         self._parking.was_off(seconds)
         self.filter.was_off(seconds)
-        self.life.was_off(seconds)
+        self.life.usage.was_off(seconds)
         self.record.gap(seconds)
         self.cells.gap(min(seconds, LONGEST_GAP_S))
         self.own_figures.age(seconds)
@@ -255,7 +256,7 @@ class Estimator(Stored):
         if gap_s:
             self._gap(gap_s)
             self._parking.gap(gap_s)
-            self.life.gap(gap_s)
+            self.life.usage.gap(gap_s)
             self.record.gap(gap_s)
         elif step_s:
             self._unseen_s = 0.0
@@ -323,29 +324,27 @@ class Estimator(Stored):
         self._voltage_problem = self._misfit = ""
         self._gap(UNKNOWN_GAP_S, length_known=False)
         self._parking.switched_off()
-        self.life.switched_off()
+        self.life.usage.switched_off()
 
     def _end_tick(self, cell_v: float) -> None:
         """The cell's recent past is lost, but not the charge that was counted since its last voltage."""
         tick, seconds, charge_rate_s = self._view.cut(cell_v)
         self._config_check.gap()
-        self.life.gap(seconds, self._discharged + self.record.tick(tick))
+        self.life.usage.gap(seconds, self._discharged + self.record.tick(tick))
         self._discharged = 0.0
         self.capacity.counted_blind(seconds, charge_rate_s)
 
     def _watch(self, tick: Ticker) -> None:
         self._discharged += self.record.tick(tick)
-        self.life.watch(tick, self._sensors.temperature_c)
         if self.capacity.watchers and self.capacity.watch(tick, self._sensors.temperature_c):
             self._take_capacity()
 
     def _age(self, block: Block, soc: float) -> None:
-        capacity, life = self.capacity, self.life
-        life.usage.add(block.seconds, self._discharged)
+        capacity, record, measured = self.capacity, self.record, self.capacity.measured
+        self.life.usage.add(block.seconds, self._discharged)
         self._discharged = 0.0
-        if life.due(readings := capacity.readings if capacity.measured else 0):
-            life.work(Health(capacity.soh, capacity.sigma, readings, self._r0_ratio))
-        self.record.block(block, soc, capacity.soh, capacity.sigma if capacity.measured else nan, self._r0_ratio)
+        record.block(block, soc, capacity.soh, capacity.sigma if measured else nan, self._r0_ratio)
+        self.life.follow(record.days, record.cycles, capacity.soh, capacity.sigma, measured)
 
     def _count(self, variance: float) -> None:
         self.filter.count(self._pending_s, self._pending_rate_s, variance)

@@ -12,6 +12,7 @@ from bmsd.estimation.capacity.structured.model import StructuredModel
 from bmsd.estimation.capacity.transient.model import TransientModel
 from bmsd.estimation.cell.network import Network
 from bmsd.estimation.cell.parameters import Circuit, ReferenceTest
+from bmsd.estimation.life.curves import Curves
 from bmsd.estimation.life.model import LifeModel
 from bmsd.estimation.networks.model import GenericNetworks
 
@@ -35,3 +36,5 @@ class CellModel:
     calendar: CalendarModel | None = None
     life: LifeModel | None = None
     generic_networks: GenericNetworks | None = None
+    population: Curves | None = None
+    """The lives of many cells, which every model that is read from a folder shares. Without it there is no forecast."""

@@ -1,34 +1,24 @@
-"""Feeds the particles as the cycles go by, and keeps the forecast."""
+"""Renews the forecast from the record as the pack ages, and keeps it."""
 
-from base64 import b64decode, b64encode
-from math import hypot, isclose, log, nan, sqrt
+from math import isclose, nan
 from typing import NamedTuple
 
 import numpy as np
 
-from bmsd.estimation.constants import LONGEST_GAP_S
-from bmsd.estimation.inputs.blocks import Ticker
-from bmsd.estimation.life import particles as swarm
+from bmsd.estimation.life.evidence import recorded_history
+from bmsd.estimation.life.forecaster import BATCHES, Forecaster, Lives
 from bmsd.estimation.life.mixture import COMPONENTS, fit_mixture
-from bmsd.estimation.life.model import ANY_CELL, LifeModel
-from bmsd.estimation.life.noise import Noise
+from bmsd.estimation.life.model import LifeModel
+from bmsd.estimation.life.prior import Prior
 from bmsd.estimation.life.usage import Usage
-from bmsd.estimation.numeric import Floats
-from bmsd.estimation.segments.relaxation import Relaxation, fit_relaxation
-from bmsd.estimation.segments.transients import TransientFinder
+from bmsd.estimation.model import CellModel
+from bmsd.estimation.record.health_history import LEARNING_AGE, POINTS, HealthHistory, Point
 from bmsd.estimation.stored import Stored, keys
 
-STEPS_A_SPAN, FIRST_STEP_CYCLES = 80, 2.0
-UNMEASURED_STEPS = 3  # life runs down even when capacity is not measured
-# Capacity wobbles slowly, with weather and use, so steps that are close together say the same thing.
-WOBBLE_FRACTION, WOBBLE_CYCLES = 0.02, 600.0
-FIRST_READINGS, FIRST_SIGMA = 4, 0.06  # capacity must be known this well to start from
-LEAST_CYCLES, LEAST_FADE, WIDEST_RATIO = 20.0, 0.03, 8.0  # the evidence that a guessed prior needs
-FAST_RATIO, FAST_FRACTION = 2.0, 0.9
-NEW_PACK_RISE = 0.12  # no rest gives back so much capacity
-STEADY_FRACTION = 0.4  # of capacity's sigma stays to the end of life, and so moves that end
-KINDS = 6  # of rest, which are not comparable: after a charge or a discharge, at three voltages
-IDLE, CORRECTED, PROJECTED = range(3)
+# A forecast is renewed after these cycles, or this share of all if that is more; after a week; and after a jump.
+RENEW_CYCLES, RENEW_SHARE, RENEW_DAYS, RENEW_SOH = 2.0, 0.02, 7.0, 0.03
+FAST_RATIO, FAST_FRACTION, FAST_FADE = 2.0, 0.9, 0.05
+STEPS = BATCHES + 3  # one to set out, one to run the particles on, and one to sum them up
 
 
 class Forecast(NamedTuple):
@@ -41,160 +31,106 @@ class Forecast(NamedTuple):
     """1 if it ages much faster than the model's cells did, else 0. NaN with no such cells."""
 
 
-class Health(NamedTuple):
-    """What the particles are weighed by. `readings` changes whenever capacity has been measured anew."""
-
-    soh: float
-    sigma: float
-    readings: int
-    r0_ratio: float
-
-
 class LifeTracker(Stored):
-    """The work of a step is spread over three calls, so that none holds up the daemon."""
+    """A forecast takes STEPS calls, so that none holds up the daemon. Only its input is stored, not its particles."""
 
     STORED = keys(
         usage="usage",
         forecast="forecast",
         mixture="mixture",
-        packed="_packed",
-        covariance="_covariance",
-        steps="_steps",
-        stage="_stage",
-        owner="_owner",
         end_share="end_soh",
-        first="_first",
-        cycles="_cycles",
-        readings="_readings",
-        bases="_bases",
-        transfer="_transfer",
-        finder="_finder",
+        span="_span",
+        asked="_asked",
+        points="_points",
+        steps_done="_steps_done",
     )
 
-    def __init__(self, model: LifeModel | None, end_soh: float) -> None:
-        self._model, self._trained, self._wanted_end_soh = model or ANY_CELL, model is not None, end_soh
-        self._longest_step = self._model.span / STEPS_A_SPAN
-        self.usage, self._finder = Usage(), TransientFinder()
-        self._clear()
-
-    def _clear(self) -> None:
+    def __init__(self, cell: CellModel, end_soh: float, history: HealthHistory) -> None:
+        self._population, self._model, self._history = cell.population, cell.life, history
+        self.end_soh, self._span = self._settings = end_soh, cell.life.span if cell.life else 0.0
+        self.usage = Usage()
+        self._asked = Point()  # the reading at which the last forecast was begun
         self._withdraw()
-        self._packed, self._covariance = "", np.zeros((swarm.LEVELS, swarm.LEVELS))
-        self._steps, self._stage, self._readings = 0, IDLE, 0
-        self._owner, self.end_soh = float(self._model.soh @ self._model.cycles), self._wanted_end_soh
-        self._first, self._cycles = (nan, nan), self.usage.cycles  # (cycles, share)
-        self._bases = [nan] * (1 + KINDS)  # the log that each kind of resistance had with no growth
-        self._transfer = [0.0, 0.0]  # sum and count since the last step
+        self._rest()
 
     def _withdraw(self) -> None:
         self.forecast, self.mixture = Forecast(), np.full((COMPONENTS, 3), nan)
 
+    def _rest(self) -> None:
+        self._points, self._steps_done = [Point()] * (POINTS + 1), 0
+        self._forecaster: Forecaster | None = None
+        self._lives: Lives | None = None
+
     def restored(self) -> None:
-        """Particles mean nothing under another model's curve. Another end of life only needs a new forecast."""
-        if not isclose(self._owner, self._model.soh @ self._model.cycles):  # processors round it differently
-            self._clear()
-        elif self._packed:
-            self._particles()
-            if self.end_soh != self._wanted_end_soh:
-                self._withdraw()
-                self._stage = CORRECTED
-        self.end_soh = self._wanted_end_soh
-
-    def gap(self, seconds: float, discharged: float = 0.0) -> None:
-        """Time that no block had. One of years is a clock being set."""
-        self.usage.add(seconds if seconds <= LONGEST_GAP_S else 0.0, discharged)
-        self._finder.gap()
-
-    def switched_off(self) -> None:
-        self.gap(0.0)
-        self.usage.untimed_gaps += 1.0
-
-    def was_off(self, seconds: float) -> None:
-        self.usage.untimed_gaps = max(self.usage.untimed_gaps - 1.0, 0.0)
-        self.gap(seconds)
-
-    def watch(self, tick: Ticker, temperature_c: float) -> None:
-        if self._model.laws and (transient := self._finder.add(tick, temperature_c)) and self._packed:
-            self.rested(fit_relaxation(transient))
-
-    def rested(self, rest: Relaxation) -> None:
-        kind = 3 * (rest.c_rate > 0) + (rest.ocv_v > 3.6) + (rest.ocv_v > 4.0)
-        self._transfer[0] += self._growth(1 + kind, rest.r1 + rest.r2, swarm.TRANSFER)
-        self._transfer[1] += 1
-
-    def due(self, readings: int) -> bool:
-        if self._stage != IDLE:
-            return True
-        if not self._packed:
-            return readings != self._readings
-        step = min(max((self._cycles - self._first[0]) / 10, FIRST_STEP_CYCLES), self._longest_step)
-        return self.usage.cycles - self._cycles >= (step if readings != self._readings else UNMEASURED_STEPS * step)
-
-    def work(self, health: Health) -> None:
-        if self._stage == IDLE:
-            self._step(health)
-            return
-        noise = Noise(-self._steps, swarm.COUNT)
-        particles = swarm.resampled(self._particles(), noise)
-        sigma = STEADY_FRACTION * health.sigma * health.soh
-        end_soh = self.end_soh - self._model.recovery_share * self.usage.usual_recovery
-        left = swarm.cycles_left(self._model, particles, self._covariance, end_soh, sigma, noise)
-        if self._stage == CORRECTED:
-            self.forecast, self._stage = self._summary(particles, left), PROJECTED
-        else:
-            self.mixture, self._stage = fit_mixture(left), IDLE
-        if self.forecast.cycles != self.forecast.cycles:
+        """Catches up with a forecast that was under way. Raises ValueError if that is damaged."""
+        if not all(map(isclose, (self.end_soh, self._span), self._settings)):  # processors round the span differently
+            self._asked = Point()
             self._withdraw()
+            self._rest()
+        self.end_soh, self._span = self._settings
+        steps, self._steps_done = self._steps_done, 0
+        if steps and not (0 < steps < STEPS and self._points[0].sigma > 0.0):
+            raise ValueError("the forecast of life that was under way is damaged")
+        for _ in range(steps):
+            self._step()
 
-    def _step(self, health: Health) -> None:
-        model, cycles = self._model, self.usage.cycles
-        soh = health.soh - model.recovery_share * self.usage.recovery if health.readings != self._readings else nan
-        if self._packed and soh > 1 - self._particles()[swarm.FADE].mean() + NEW_PACK_RISE:
-            self._clear()  # the old pack's age and pace say nothing of this one
-        self._readings, noise = health.readings, Noise(self._steps + 1, swarm.COUNT)
-        if self._packed:
-            particles = self._particles()
-            swarm.advance(model, particles, self._covariance, cycles - self._cycles, noise)
-            total, count = self._transfer
-            electrolyte = self._growth(0, health.r0_ratio, swarm.ELECTROLYTE) if model.laws else nan
-            levels = np.array([1 - soh, electrolyte, total / count if count else nan])
-            # Capacity that is still being found is not yet fading.
-            settling = health.sigma * health.soh / self._steps
-            sigmas = np.array([hypot(model.noise_sigma, settling), *swarm.RESISTANCE_SIGMAS])
-            sigmas *= sqrt(max(WOBBLE_FRACTION * min(model.span, WOBBLE_CYCLES) / (cycles - self._cycles), 1.0))
-            particles = swarm.correct(particles, self._covariance, levels, sigmas, noise)
-        elif health.readings >= FIRST_READINGS and health.sigma < FIRST_SIGMA:
-            particles, self._first = swarm.start(model, soh, health.sigma, noise), (cycles, soh)
-            self._covariance = swarm.first_covariance(model, health.sigma)
-        else:
+    def follow(self, days: float, cycles: float, soh: float, sigma: float, measured: bool) -> None:
+        """For each block. Once capacity has been measured, life runs down even if its sigma grows again."""
+        if self._steps_done:
+            self._step()
+        elif self._due(days, cycles, soh) if self._asked.sigma > 0.0 else measured:
+            self._begin(Point(days, cycles, float(soh), float(sigma)))
+
+    def _due(self, days: float, cycles: float, soh: float) -> bool:
+        asked = self._asked
+        return (
+            cycles - asked.cycles >= max(RENEW_CYCLES, RENEW_SHARE * asked.cycles)
+            or days - asked.days >= RENEW_DAYS
+            or abs(soh - asked.soh) >= RENEW_SOH
+        )
+
+    def _begin(self, now: Point) -> None:
+        self._asked = now
+        points = [*(x for x in self._history.points if x.sigma > 0.0 and x.soh > 0.0 and x.age < now.age), now]
+        # With no ageing curve a first forecast says little, so it can wait until health has settled.
+        settled = now.age - points[0].age >= LEARNING_AGE or now.soh <= self.end_soh
+        if self._model or settled or self.forecast.cycles >= 0.0:
+            self._points = points + [Point()] * (POINTS + 1 - len(points))
+            self._step()
+
+    def _step(self) -> None:
+        if not self._population:
             return
-        self._packed = b64encode(particles.astype("<f2").tobytes()).decode()  # half floats keep the state file small
-        self._cycles, self._transfer, self._steps, self._stage = cycles, [0.0, 0.0], self._steps + 1, CORRECTED
+        self._steps_done += 1
+        if not self._forecaster:
+            prior = Prior.of(self._population, self._model, self._asked)
+            points = [point for point in self._points if point.sigma > 0.0]
+            history = recorded_history(points, prior.began_new, prior.wobble_sigma)
+            self._forecaster = Forecaster(prior.curves, history, prior.expected)
+        elif self._forecaster.weighed < BATCHES:
+            self._forecaster.weigh()
+        elif not self._lives:
+            self._lives = self._forecaster.lives(self.end_soh)
+        else:
+            self._publish(self._lives)
+            self._rest()
 
-    def _particles(self) -> Floats:
-        """Raises ValueError if they are damaged."""
-        particles = np.frombuffer(b64decode(self._packed), "<f2").reshape(swarm.COLUMNS, swarm.COUNT)
-        if not np.isfinite(particles).all():
-            raise ValueError("the particles are not numbers")
-        return particles.astype(np.float64)
+    def _publish(self, lives: Lives) -> None:
+        """Age left is shared out between cycles and days as it has been of late."""
+        left = self.usage.cycles_per_age * lives.ages_left
+        low, median, high = (float(left[round(share * (len(left) - 1))]) for share in (0.05, 0.5, 0.95))
+        days = median / self.usage.cycles_per_day
+        fast = _is_fast(lives, self._model, self._asked.soh) if self._model else nan
+        self.forecast, self.mixture = Forecast(median, low, high, days, float(fast)), fit_mixture(left)
 
-    def _growth(self, kind: int, resistance: float, row: int) -> float:
-        """A vehicle's measure of a resistance is not the analyser's, so only its growth counts."""
-        if not resistance > 0:
-            return nan
-        if self._bases[kind] != self._bases[kind]:
-            self._bases[kind] = log(resistance) - float(self._particles()[row].mean())
-        return log(resistance) - self._bases[kind]
 
-    def _summary(self, particles: Floats, left: Floats) -> Forecast:
-        model, (first_cycles, first_soh) = self._model, self._first
-        low, median, high = np.sort(left)[[round(soh * (swarm.COUNT - 1)) for soh in (0.05, 0.5, 0.95)]].tolist()
-        cycles, days = self._cycles - first_cycles, median / max(self.usage.cycles_per_day, 1e-3)
-        if not self._trained:
-            faded = first_soh - 1 + float(particles[swarm.FADE].mean())
-            evident = cycles >= LEAST_CYCLES and faded >= LEAST_FADE and high <= WIDEST_RATIO * (low + cycles)
-            return Forecast(median, low, high, days) if evident or high == 0 else Forecast()
-        age, ahead = particles[swarm.AGE] * model.span, model.span / 20
-        usual = model.at(age) - model.at(age + ahead)
-        fast = swarm.fade(model, particles, ahead) > FAST_RATIO * np.maximum(usual, 0.1 / 20)
-        return Forecast(median, low, high, days, float(fast.mean() > FAST_FRACTION))
+def _is_fast(lives: Lives, model: LifeModel, soh: float) -> bool:
+    """Whether it will lose its next points far sooner than the model's cells did from the same health."""
+    soh = min(soh, model.soh[0])
+    soon = (model.cycles_at(soh - FAST_FADE) - model.cycles_at(soh)) / FAST_RATIO
+    rows = np.arange(len(lives.soh))
+    after = np.clip((lives.ages_ahead < soon).sum(axis=1), 1, lives.soh.shape[1] - 1)
+    start, end = lives.ages_ahead[rows, after - 1], lives.ages_ahead[rows, after]
+    above, below = lives.soh[rows, after - 1], lives.soh[rows, after]
+    lost = lives.soh[:, 0] - above + (above - below) * (soon - start) / (end - start)
+    return bool(np.mean(lost > FAST_FADE) > FAST_FRACTION)

@@ -68,6 +68,10 @@ class Record(Stored):
         return (self.seen_s + self.gap_s) / DAY_S
 
     @property
+    def cycles(self) -> float:
+        return self._out_rate_s / 3600.0
+
+    @property
     def counts(self) -> Counts:
         return Counts(self.seen_s, self._in_rate_s, self._out_rate_s, self._in_vcs, self._out_vcs)
 
@@ -82,7 +86,7 @@ class Record(Stored):
         ah = battery.nominal_ah / 3600.0
         wh = ah * battery.series
         return Totals(
-            self._out_rate_s / 3600.0,
+            self.cycles,
             self._in_rate_s * ah,
             self._out_rate_s * ah,
             self._in_vcs * wh,
@@ -109,7 +113,7 @@ class Record(Stored):
         """`soh` is of the nominal capacity. `sigma` is relative to it, and NaN until capacity has been measured."""
         self.latest = (soh, sigma, r0_ratio)
         self.efficiency.move_to(soc)
-        self.history.add(self.days, self._out_rate_s / 3600.0, soh, sigma, r0_ratio)
+        self.history.add(self.days, self.cycles, soh, sigma, r0_ratio)
         self._watch_depth(block.seconds, soc)
         self._watch_temperature(block)
 

@@ -1,4 +1,4 @@
-"""The tests beside a log: of capacity in `<name>.truth.csv`, of impedance in `<name>.impedance.csv`."""
+"""The capacity tests beside a log, in `<name>.truth.csv`."""
 
 from collections.abc import Iterator
 from math import isfinite
@@ -11,8 +11,8 @@ from bmsd.io.files.small_table import find_table
 from bmsd.io.files.text import decoded
 from bmsd.io.logs.numbers import UNREADABLE
 
-TESTS_SUFFIX, IMPEDANCE_SUFFIX = ".truth.csv", ".impedance.csv"
-COMPANIONS = (TESTS_SUFFIX, IMPEDANCE_SUFFIX, ".excluded.csv")
+TESTS_SUFFIX = ".truth.csv"
+COMPANIONS = (TESTS_SUFFIX, ".impedance.csv", ".excluded.csv")
 """Tables about a log."""
 LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".bdf", ".xlsx", ".mat")
 MOST_BYTES = 4 * 1024 * 1024
@@ -41,12 +41,6 @@ def read_tests(path: Path) -> list[CapacityTest]:
         if not (isfinite(sum(test)) and test.start_s < test.end_s and test.capacity_ah > 0):
             raise InputError(f"{path}: line {line}: needs start_s before end_s, and a positive capacity.")
     return sorted(tests)
-
-
-def read_impedance(path: Path) -> list[list[float]]:
-    """Rows of (time, R_E, R_CT). A fit that failed, as some always do, is left out."""
-    rows = (numbers for _, numbers in _rows(path, ("time_s", "re_ohm", "rct_ohm")))
-    return sorted(row for row in rows if isfinite(sum(row)) and min(row[1:]) > 0)
 
 
 def _rows(path: Path, columns: tuple[str, ...]) -> Iterator[tuple[int, list[float]]]:

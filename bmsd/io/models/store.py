@@ -20,6 +20,7 @@ from bmsd.io.models.capacity import read_drive, read_structured
 from bmsd.io.models.charge import read_charge
 from bmsd.io.models.generic_networks import read_generic_networks
 from bmsd.io.models.life import read_life
+from bmsd.io.models.lives import population
 from bmsd.io.models.parts import LARGEST, REMEDY, read_array, read_knots, read_network
 from bmsd.io.models.transient import read_transient
 
@@ -91,6 +92,7 @@ def load_model(spec: str, base: Path, damage: list[str] | None = None) -> CellMo
         calendar=part(capacity, "calendar", "calendar.tflite", read_calendar),
         life=part(top, "life", "", read_life),
         generic_networks=part(top, "generic_networks", "generic_unseen.tflite", read_generic_networks),
+        population=population(),
     )
 
 

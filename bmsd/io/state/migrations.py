@@ -47,11 +47,25 @@ def _learn_the_curve(state: State) -> None:
     }
 
 
+def _forecast_from_the_record(state: State) -> None:
+    """Format 3 keeps no particles of life, since the record's history gives them. The last forecast stands."""
+    if earlier := state.get("fleet", {}).get("before_last"):
+        _forecast_from_the_record(earlier)
+    if life := state["estimator"].get("life"):
+        _keep(life, "usage", "forecast", "mixture", "end_share")
+        _keep(life.get("usage", {}), "recent_cycles", "recent_days", "untimed_gaps")
+
+
+def _keep(part: State, *names: str) -> None:
+    for name in part.keys() - names:
+        del part[name]
+
+
 def _rename(part: State, **names: str) -> None:
     part |= {new: part.pop(old) for old, new in names.items() if old in part}
 
 
-MIGRATIONS: dict[int, Callable[[State], None]] = {1: _learn_the_curve}
+MIGRATIONS: dict[int, Callable[[State], None]] = {1: _learn_the_curve, 2: _forecast_from_the_record}
 """By the format that each reads. It edits the state in place, and leaves it in the next format."""
 FORMAT = len(MIGRATIONS) + 1
 

@@ -23,8 +23,6 @@ class CellLog:
     """NaN where it is not known."""
     tests: Floats | None = None
     """Capacity tests given beside the whole log: (start, end, share of nominal)."""
-    impedance: Floats | None = None
-    """Likewise: (time, R_E, R_CT), in ohms."""
 
     def rows(self, index: slice | NDArray[np.intp]) -> "CellLog":
         columns = (self.time_s, self.c_rate, self.cell_v, self.temperature_c, self.soc)

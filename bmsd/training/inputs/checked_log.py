@@ -11,13 +11,7 @@ from bmsd.estimation.inputs.sensor_checks import COLDEST_C, HIGHEST_RATE, HOTTES
 from bmsd.estimation.numeric import Floats
 from bmsd.io.config.log import UNSET, LogSettings
 from bmsd.io.logs import TableLog, open_table
-from bmsd.io.logs.reference_tests import (
-    IMPEDANCE_SUFFIX,
-    beside,
-    read_impedance,
-    read_tests,
-    tests_path,
-)
+from bmsd.io.logs.reference_tests import read_tests, tests_path
 from bmsd.io.logs.sign import SignCheck
 from bmsd.training.inputs.cell_log import CellLog
 from bmsd.training.inputs.recordings import Recording
@@ -85,8 +79,6 @@ def _checked(path: Path, columns: Floats, warnings: list[str], skipped: int, pac
         remarks.append(f"{path.name}: ignored {wrong_socs} impossible values of soc_true.")
     if tests := read_tests(tests_path(path)):
         log = replace(log, tests=np.array(tests) / (1, 1, nominal_ah))
-    if impedance := read_impedance(beside(path, IMPEDANCE_SUFFIX)):
-        log = replace(log, impedance=np.array(impedance))
     return log, remarks
 
 

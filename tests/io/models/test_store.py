@@ -255,6 +255,8 @@ def test_every_key_of_format_1_is_read_and_written_again(tmp_path, name):
     fixture = Path(__file__).parents[2] / "fixtures" / name
     save_model(load_model(str(fixture), tmp_path), "", tmp_path / "again")
     released, again = (read_yaml(folder / "model.yaml").raw for folder in (fixture, tmp_path / "again"))
+    if life := released.get("life"):  # nothing uses these any more
+        released["life"] = {key: life[key] for key in life.keys() - {"laws", "level_return"}} | {"recovery_share": 0}
     assert {key: again[key] for key in released} == released
     assert {path.name for path in fixture.iterdir()} == {path.name for path in (tmp_path / "again").iterdir()}
 

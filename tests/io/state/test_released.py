@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from bmsd.estimation.estimator import Estimator
+from bmsd.estimation.life.tracker import STEPS
 from bmsd.estimation.record.lifetime import Record
 from bmsd.estimation.stored import from_data, keys, to_data
 from bmsd.fleet.ledger import Ledger
@@ -35,6 +36,11 @@ RESTATED_IN_2 = (
         ".capacity.half_cycles.count",
         ".capacity.half_cycles.points",
     ),
+)
+DROPPED_IN_3 = (
+    *(f".life.{key}" for key in ("packed", "covariance", "steps", "stage", "owner", "first", "cycles", "readings")),
+    *(f".life.{key}" for key in ("bases", "transfer", "finder.")),
+    *(f".life.usage.{key}" for key in ("cycles", "recovery", "usual_recovery", "rest_s")),
 )
 
 
@@ -100,7 +106,7 @@ def test_the_migration_from_format_1_changes_only_the_filter_and_what_it_took_ov
     for old, new in RENAMED_IN_2:
         before = {key.replace(old, new): value for key, value in before.items()}
     changed = {key for key, value in before.items() if after.get(key) != value}
-    assert [key for key in changed if not key.startswith(RESTATED_IN_2)] == []
+    assert [key for key in changed if not key.startswith(RESTATED_IN_2 + DROPPED_IN_3)] == []
 
 
 @pytest.mark.parametrize("case", FORMAT_1, ids=case_name)
@@ -114,6 +120,24 @@ def test_soc_capacity_and_offset_carry_on_from_format_1(case):
     assert summary.offset_rate == pytest.approx(old["filter"]["offset_c"], abs=1e-4)
     if old["capacity"]["fusion"]["legs"]:
         assert estimator.capacity.soh == pytest.approx(exp(old["capacity"]["fusion"]["state"][0]) * usable, rel=0.02)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "state_v2" in case.parts], ids=case_name)
+def test_the_migration_from_format_2_drops_only_the_particles_and_what_fed_them(case):
+    before, after = leaves(as_written(case)["estimator"]), leaves(opened(case)[1]["estimator"])
+    assert after == {key: value for key, value in before.items() if not key.startswith(DROPPED_IN_3)}
+
+
+@pytest.mark.parametrize("name", ["state_v1/life", "state_v2/life"])
+def test_a_released_forecast_stands_until_the_record_gives_the_next(name):
+    config, stored = opened(FIXTURES / name)
+    estimator = carried_over(config.battery, stored)
+    released, record = as_written(FIXTURES / name)["estimator"]["life"]["forecast"], estimator.record
+    for _ in range(STEPS):
+        assert list(estimator.life.forecast) == pytest.approx(released, nan_ok=True)
+        estimator.life.follow(record.days, record.cycles, *record.latest[:2], True)
+    assert estimator.life.forecast.cycles != released[0]
+    assert released[1] < estimator.life.forecast.cycles < released[2]
 
 
 def test_a_key_that_nothing_reads_is_noticed(monkeypatch):
