@@ -8,6 +8,7 @@ from bmsd.estimation.record.lifetime import DEEP_SOC
 from bmsd.io.files.text import printable
 from bmsd.io.results.cell_words import cells_text, claims_text
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, growth_text, health_text, losses_text
+from bmsd.io.results.life_words import in_years, is_over
 
 WIDTH, HEIGHT, LABEL_WIDTH, COLUMNS = 80, 24, 13, 8
 LONGEST_PROBLEM = 400  # it comes from a file that can be edited
@@ -58,13 +59,15 @@ def _life(life: Report, soh_pct: float | None) -> str:
     if life["rul_cycles"] is None:
         if soh_pct is not None and soh_pct <= life["end_of_life_soh_pct"]:
             return f"no forecast, but it is already measured below its end of life, set at {end}"
-        return "no forecast yet: too little ageing has been seen"
+        return "no forecast yet: health has not been measured for long enough"
     doubt = f". {ON_ASSUMED_HEALTH}" if soh_pct is None else ""
-    if life["rul_cycles"] < 1:
+    if is_over(life):
         return f"none: it has probably reached its end of life, set at {end}{doubt}"
     cycles, low, high = (_number(life[f"rul_{x}cycles"]) for x in ("", "low_", "high_"))
     pace = "" if life["rul_days"] is None else f", or {_time(24 * life['rul_days'])} at recent use"
     fast = ". It is ageing much faster than the model's cells did" if life["ageing_fast"] else ""
+    if years := in_years(life):
+        return f"{years[0]} (likely {years[1]}) at recent use, or {cycles} cycles, until {end}{fast}{doubt}"
     return f"{cycles} cycles (likely {low} to {high}) until {end}{pace}{fast}{doubt}"
 
 

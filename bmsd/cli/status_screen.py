@@ -6,6 +6,7 @@ from textwrap import fill, shorten
 
 from bmsd.io.results.cell_words import cells_text, claims_text
 from bmsd.io.results.health_words import PARTLY_ASSUMED, health_text
+from bmsd.io.results.life_words import in_years
 from bmsd.io.results.network_findings import shifts_text, then_text
 from bmsd.io.sockets.status import Report
 
@@ -61,7 +62,8 @@ def _estimates(report: Report) -> Rows:
             yield label, text
     yield "R0", f"{value('r0_ohm', 2, 1000)} mOhm, {value('r0_ratio', 2)} of the model's"
     life = "{} cycles, {} to {}".format(*(value(f"rul_{x}cycles", 0) for x in ("", "low_", "high_")))
-    yield "Life left", f"{life}; {value('rul_days', 0)} days{'; ageing fast' if estimate.get('ageing_fast') else ''}"
+    time = ", ".join(in_years(estimate) or [f"{value('rul_days', 0)} days"])
+    yield "Life left", f"{life}; {time}{'; ageing fast' if estimate.get('ageing_fast') else ''}"
     if totals := report.get("totals"):
         ways = (f"{way} {_short(totals[f'{name}_ah'])}Ah, {_short(totals[f'{name}_wh'])}Wh" for way, name in WAYS)
         yield "Lifetime", f"{_number(totals['cycles'])} cycles; {'; '.join(ways)}"

@@ -7,6 +7,7 @@ from bmsd.estimation.numeric import clamp
 from bmsd.io.results.cell_words import cells_text
 from bmsd.io.results.health_findings import SIGMAS_90
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, assumption, health_text
+from bmsd.io.results.life_words import in_years
 from bmsd.io.sockets.status import Report
 from bmsd.live.drawings import gauge, health_bar, power_bar
 from bmsd.live.readings import readings
@@ -133,10 +134,14 @@ def _life(report: Report) -> str:
     estimate = report["estimate"]
     if (cycles := estimate.get("rul_cycles")) is None:
         return ""
-    words = f"Life left: {counted(round(cycles), 'full cycle')}"
-    words += " (likely {rul_low_cycles:,.0f} to {rul_high_cycles:,.0f})".format(**estimate)
-    if (days := estimate.get("rul_days")) is not None:
-        words += f", about {duration(86400 * days)} at recent use"
+    words = counted(round(cycles), "full cycle")
+    if years := in_years(estimate):
+        words = f"{years[0]} (likely {years[1]}) at recent use, or {words}"
+    else:
+        words += " (likely {rul_low_cycles:,.0f} to {rul_high_cycles:,.0f})".format(**estimate)
+        if (days := estimate.get("rul_days")) is not None:
+            words += f", about {duration(86400 * days)} at recent use"
+    words = f"Life left: {words}"
     words += ". It is ageing fast" * bool(estimate.get("ageing_fast"))
     return f"{words}." if report["capacity"]["measured"] else f"{words}. {ON_ASSUMED_HEALTH}."
 

@@ -11,6 +11,7 @@ from bmsd.io.results.cell_findings import cell_findings
 from bmsd.io.results.cell_words import cells_text, claims_text
 from bmsd.io.results.health_findings import SIGMAS_90, findings
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, assumption, growth_text, losses_text
+from bmsd.io.results.life_words import in_years, is_over
 from bmsd.report.problems import GAP
 from bmsd.report.recording import Recording
 from bmsd.report.words import amount, counted, duration, sentence
@@ -96,17 +97,21 @@ def _health(recording: Recording) -> Card:
 def _life(recording: Recording) -> Card:
     last, end = recording.last, f"{recording.battery.end_of_life_soh_pct:g} % health"
     if not isfinite(last.rul_cycles):
-        return Card("Life left", "No forecast", "Too little ageing has been seen. It takes many cycles.", "unknown")
+        return Card("Life left", "No forecast", "Health has not been measured for long enough.", "unknown")
     doubt = "" if recording.estimator.capacity.measured else f" {ON_ASSUMED_HEALTH}."
-    if last.rul_cycles < 1:
+    if is_over(life := last._asdict()):
         rest = f" It may last {last.rul_high_cycles:,.0f} more cycles." * (last.rul_high_cycles >= 1.5)
         return Card("Life left", "None", f"It has probably reached its end of life, set at {end}.{rest}{doubt}", "bad")
-    detail = f"Likely {last.rul_low_cycles:,.0f} to {last.rul_high_cycles:,.0f} full cycles until {end}."
-    if isfinite(last.rul_days):
-        detail += f" About {duration(86400 * last.rul_days)} at recent use."
+    answer = counted(round(last.rul_cycles), "cycle")
+    if years := in_years(life):
+        answer, detail = years[0], f"Likely {years[1]} years at recent use until {end}. That is about {answer}."
+    else:
+        detail = f"Likely {last.rul_low_cycles:,.0f} to {last.rul_high_cycles:,.0f} full cycles until {end}."
+        if isfinite(last.rul_days):
+            detail += f" About {duration(86400 * last.rul_days)} at recent use."
     fast = last.ageing_fast == 1
     detail += " It is ageing much faster than the model's cells did." * fast
-    return Card("Life left", counted(round(last.rul_cycles), "cycle"), detail + doubt, "warn" * fast)
+    return Card("Life left", answer, detail + doubt, "warn" * fast)
 
 
 def _data(recording: Recording) -> Card:

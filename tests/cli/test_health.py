@@ -14,7 +14,7 @@ import pytest
 from bmsd.cli import health
 from bmsd.cli.health_screen import screen
 from bmsd.estimation.estimator import Estimator
-from bmsd.estimation.life.tracker import Forecast, Health
+from bmsd.estimation.life.tracker import STEPS, Forecast
 from bmsd.estimation.soc.summary import Losses
 from bmsd.estimation.types import Sample
 from bmsd.io.config.settings import load_config
@@ -89,7 +89,7 @@ def test_a_full_record_fits_one_screen(bmsd, estimator, battery):
     assert len(lines) <= 24
     assert max(map(len, lines)) <= 80
     assert "90 % of the nameplate (likely 87 to 93 %), measured at 59.4 Ah" in text
-    assert "400 cycles (likely 300 to 1,200) until 70 % health, or 2.7 years at recent use. It is ageing" in text
+    assert "2.7 years (likely 2.1 to 8.2) at recent use, or 400 cycles, until 70 % health. It is ageing" in text
     for words in ("+25 % since", "Parked 40 days", "Health, % 99", "not tamper-proof", "To be surer", "lithium: 6 %"):
         assert words in text
 
@@ -112,8 +112,8 @@ def test_a_trained_models_forecast_is_shown_without_that_model(bmsd):
     battery = load_config(Path("c.yaml")).battery
     estimator = Estimator(battery)
     estimator.life.usage.add(10 * 86400.0, 10.0)
-    for _ in range(3):  # the stages of one step
-        estimator.life.work(Health(0.9, 0.02, 5, 1.0))
+    for _ in range(STEPS):
+        estimator.life.follow(10.0, 10.0, 0.9, 0.02, True)
     save(estimator, battery)
     Path("log.csv").write_text("time_s,current_a,voltage_v\n0,0,3.9\n10,0,3.9\n")
     assert bmsd("replay log.csv --config c.yaml --out out.csv --state state", config)[0] == 0

@@ -136,14 +136,22 @@ def test_the_verdict_on_life_and_its_distribution(record):
     recording = record(at_rest([0]))
     recording.finish()
     recording.estimator.life.mixture = np.array([[0.5, 400, 60], [0.25, 400, 60], [0.25, 400, 60]])
-    recording.last = recording.last._replace(rul_cycles=400, rul_low_cycles=301, rul_high_cycles=499, rul_days=1000)
-    detail = "Likely 301 to 499 full cycles until 80 % health. About 2.7 years at recent use."
+    recording.last = recording.last._replace(rul_cycles=400, rul_low_cycles=301, rul_high_cycles=499, rul_days=500)
+    detail = "Likely 301 to 499 full cycles until 80 % health. About 500 days at recent use."
     detail += " This rests on the assumed health."
     assert cards(recording)[2][1:3] == ("400 cycles", detail)
     cycles, chance_pct = life_distribution(recording).series[0].rows.T
     assert chance_pct.sum() * (cycles[1] - cycles[0]) == pytest.approx(90, abs=1)
 
-    recording.last = recording.last._replace(rul_cycles=0, rul_low_cycles=0, rul_high_cycles=0)
+    recording.last = recording.last._replace(rul_days=4000)
+    assert cards(recording)[2].answer == "11 years"
+    assert cards(recording)[2].detail.startswith(
+        "Likely 8.2 to 14 years at recent use until 80 % health. That is about"
+    )
+    recording.last = recording.last._replace(rul_cycles=0.8, rul_days=80)
+    assert cards(recording)[2].answer == "1 cycle"
+
+    recording.last = recording.last._replace(rul_cycles=0, rul_low_cycles=0, rul_high_cycles=0, rul_days=0)
     assert (cards(recording)[2].answer, life_distribution(recording).series) == ("None", [])
 
 

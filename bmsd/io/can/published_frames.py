@@ -1,10 +1,15 @@
 """Turns an estimate into the frames that are published."""
 
+from math import inf
+
 from crccheck.crc import Crc8SaeJ1850
 
 from bmsd.estimation.types import Estimate
 from bmsd.io.can.ids import Outgoing
 from bmsd.io.can.published_layout import COUNTER, CRC, FRAMES, STATUS, STATUS_CODES, Field
+
+SATURATING = frozenset(("rul_cycles", "rul_low_cycles", "rul_high_cycles", "rul_days"))
+"""A life too long to send is still a long life, so their highest value means that much or more."""
 
 
 def encode(estimate: Estimate, base_id: int, counter: int) -> list[Outgoing]:
@@ -19,6 +24,8 @@ def encode(estimate: Estimate, base_id: int, counter: int) -> list[Outgoing]:
 def _raw(field: Field, value: float) -> int:
     """A value out of range is not available, like NaN: the nearest limit would pass for a reading."""
     steps = (value - field.offset) / field.scale
+    if field.name in SATURATING and field.all_ones - 1 < steps < inf:
+        return field.all_ones - 1
     return round(steps) if -0.5 <= steps < field.all_ones - 0.5 else field.all_ones
 
 

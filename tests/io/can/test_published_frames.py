@@ -103,9 +103,11 @@ def test_small_and_large_batteries_come_through_the_dbc_exactly(estimate):
 
 
 @pytest.mark.parametrize("value", [nan, inf, -inf, 1e12, -1e12])
-def test_unknown_and_out_of_range_values_are_not_available(value):
+def test_unknown_and_out_of_range_values_are_not_available_but_a_long_life_saturates(value):
     values = decode(Estimate(**{field.name: value for field in FIELDS}))
-    assert {values[field.name] for field in FIELDS} == {"not available"}
+    long_lives = dict.fromkeys(("rul_cycles", "rul_low_cycles", "rul_high_cycles", "rul_days"), 65534)
+    sent = {field.name: values[field.name] for field in FIELDS if values[field.name] != "not available"}
+    assert sent == (long_lives if value == 1e12 else {})
 
 
 @pytest.mark.parametrize(("status", "code"), [("starting", 0), ("ok", 1), ("degraded", 2), ("stale", 3), ("fault", 4)])
@@ -124,6 +126,8 @@ def test_a_value_is_right_to_half_a_step_or_not_available_and_disturbs_no_other(
     values, others = decode(PACK._replace(**{field.name: value})), decode(PACK)
     if values[field.name] == "not available":
         assert not 0 <= fraction <= 1
+    elif field.name.startswith("rul_") and fraction > 1:
+        assert values[field.name] == field.all_ones - 1
     else:
         assert values[field.name] == pytest.approx(value, abs=0.501 * field.scale)
     assert {name for name in values if values[name] != others[name]} <= {field.name, "crc"}
