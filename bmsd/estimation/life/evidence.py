@@ -10,12 +10,12 @@ NEW_PACK_RISE = 0.12  # no rest gives back so much capacity
 LEAST_AGE = 1.0  # of a pack at its first reading
 
 # Tuned on replays of the training cells and on simulated years of packs.
-ERROR_GAIN = 0.6  # the reported sigma is cautious
+ERROR_GAIN = 0.9  # the reported sigma is a little cautious
 ERROR_LASTS = 1500.0  # in age: a bias changes as the pack does
 SEASON_SIGMA, SEASON_LASTS_DAYS = 0.008, 3 * YEAR_DAYS
-WOBBLE_LASTS = 6.0  # in age
+WOBBLE_LASTS = 4.0  # in age
 NOISE_SIGMA = 0.004
-RISE_GAIN = 1.5  # what a long rest gives back is soon gone, so a reading is in doubt by this much of its rise
+RISE_GAIN = 2.0  # what a long rest gives back is soon gone, so a reading is in doubt by this much of its rise
 
 
 def _of_this_pack(points: list[Point]) -> tuple[list[Point], float]:

@@ -15,8 +15,9 @@ from bmsd.estimation.record.health_history import Point
 SPAN_YEARS, SPAN_CYCLES = 15.0, 3000.0
 ANY_SIGMA, ANY_STRAY_SHARE, ANY_LATE_SHARE, ANY_BEGAN_NEW = 0.7, 0.05, 0.4, 0.3
 # For a model with an ageing curve.
-OWN_CURVE_SHARE, OWN_STRAY_SHARE, OWN_LATE_SHARE, OWN_BEGAN_NEW = 0.95, 0.03, 0.05, 0.7
+OWN_CURVE_SHARE, OWN_STRAY_SHARE, OWN_LATE_SHARE, OWN_BEGAN_NEW = 0.99, 0.01, 0.03, 0.9
 WOBBLE_SIGMA = 0.011  # of capacity, with weather, use, and what a rest gives back
+OWN_WOBBLE_SIGMA = 0.017  # with less, a cell that recovers after a rest is taken to have left its curve
 DEPTH_IN_SPAN = 0.5  # the forecaster's own spread of depths covers the rest of the model's
 
 
@@ -44,5 +45,5 @@ class Prior(NamedTuple):
             curves,
             Expected(model.span, sigma, OWN_STRAY_SHARE, OWN_LATE_SHARE),
             OWN_BEGAN_NEW,
-            hypot(model.noise_sigma, WOBBLE_SIGMA),
+            hypot(model.noise_sigma, OWN_WOBBLE_SIGMA),
         )

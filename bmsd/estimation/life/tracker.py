@@ -92,8 +92,8 @@ class LifeTracker(Stored):
     def _begin(self, now: Point) -> None:
         self._asked = now
         points = [*(x for x in self._history.points if x.sigma > 0.0 and x.soh > 0.0 and x.age < now.age), now]
-        # With no ageing curve a first forecast says little, so it can wait until health has settled.
-        settled = now.age - points[0].age >= LEARNING_AGE or now.soh <= self.end_soh
+        # With no ageing curve a first forecast says little, so it waits until health has settled or is clearly past.
+        settled = now.age - points[0].age >= LEARNING_AGE or now.soh * (1.0 + 2.0 * now.sigma) <= self.end_soh
         if self._model or settled or self.forecast.cycles >= 0.0:
             self._points = points + [Point()] * (POINTS + 1 - len(points))
             self._step()

@@ -158,6 +158,10 @@ def test_a_spent_pack_has_none_left(pack):
     assert pack().cycle(4, lambda _: 0.6).ask()[:3] == (0, 0, 0)
 
 
+def test_a_first_reading_just_under_the_end_is_no_verdict(pack):
+    assert isnan(pack(pace=0.3).live(7, lambda _: 0.79, lambda _: 0.04).ask().cycles)
+
+
 def test_life_runs_down_while_capacity_is_not_measured(pack):
     cell = pack(STRAIGHT)
     before = cell.cycle(200, STRAIGHT.at).ask()
