@@ -25,7 +25,8 @@ class Curves:
 
     def pick(self, uniform: Floats) -> Indices:
         totals = np.cumsum(self.weights)
-        return np.searchsorted(totals, uniform * totals[-1])
+        picked: Indices = np.searchsorted(totals, uniform * totals[-1])
+        return picked
 
     def lost_at(self, curve: Indices, spans: Floats) -> Floats:
         """`spans` has a row for each `curve`. Past its last knot, a curve carries on straight."""

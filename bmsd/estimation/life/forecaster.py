@@ -17,6 +17,7 @@ from bmsd.estimation.numeric import Floats
 
 BATCHES, BATCH = 16, 512
 SURVIVORS = 512
+AHEAD_ROWS = 128  # are run on at a time, to spare the daemon's memory
 AHEAD = np.r_[0.0, np.geomspace(0.02, 20_000.0, 35)]  # in lengths of the history
 
 # The rest were tuned together on the training cells, with each cell and each family left out in turn.
@@ -70,12 +71,18 @@ class _Fit(NamedTuple):
 class Forecaster:
     """`weigh` takes a batch at a time, so that a caller with no time to spare can spread the work. It is repeatable."""
 
-    def __init__(self, curves: Curves, history: History, expected: Expected | None = None) -> None:
-        self._curves, self._history, self._expected = curves, history, expected
+    def __init__(
+        self,
+        curves: Curves,
+        history: History,
+        expected: Expected | None = None,
+        likenesses: tuple[Likeness, ...] = LIKENESSES,
+    ) -> None:
+        self._curves, self._history, self._expected, self._likenesses = curves, history, expected, likenesses
         self._age = float(history.ages[-1])
         self._ages = history.ages / self._age
         straying = _straying(np.r_[self._ages, 1.0 + AHEAD]) * (np.ptp(history.soh) + LEAST_FADE) ** 2
-        self._covariances = [like.straying**2 * straying + LEVEL_SIGMA**2 for like in LIKENESSES]
+        self._covariances = [like.straying**2 * straying + LEVEL_SIGMA**2 for like in likenesses]
         seen = len(self._ages)
         self._whiteners = [
             np.linalg.inv(np.linalg.cholesky(covariance[:seen, :seen] + history.errors)).T
@@ -93,7 +100,7 @@ class Forecaster:
         noise = Noise(self.weighed, BATCH)
         particles = Particles.drawn(self._curves, self._history.began_new, self._age, self._expected, noise)
         lost = particles.lost(self._curves, self._ages)
-        fits = [self._fit(particles, lost, n).log_likelihood for n in range(len(LIKENESSES))]
+        fits = [self._fit(particles, lost, n).log_likelihood for n in range(len(self._likenesses))]
         self._batches.append(particles)
         self._log_weights.append(np.array(fits) + particles.log_prior)
 
@@ -101,16 +108,15 @@ class Forecaster:
         """Weighs what has not been weighed yet."""
         while self.weighed < BATCHES:
             self.weigh()
-        log_weights = np.concatenate(self._log_weights, axis=1).ravel()
-        likeness, which = np.divmod(_resampled(np.exp(log_weights - log_weights.max())), BATCHES * BATCH)
-        survivors = Particles._make(map(np.concatenate, zip(*self._batches, strict=True))).chosen(which)
+        likeness, survivors = self._survivors()
         noise = Noise(BATCHES, SURVIVORS)
         depths, strays = noise.normal(), noise.normal()
-        paces = np.exp(np.array([like.pace_sigma for like in LIKENESSES])[likeness] * noise.normal())
+        paces = np.exp(np.array([like.pace_sigma for like in self._likenesses])[likeness] * noise.normal())
         soh = np.empty((SURVIVORS, len(AHEAD)))
-        for n in range(len(LIKENESSES)):
-            rows = np.flatnonzero(likeness == n)
-            soh[rows] = self._ahead(survivors.chosen(rows), n, depths[rows], strays[rows])
+        for n in range(len(self._likenesses)):
+            alike = np.flatnonzero(likeness == n)
+            for rows in (alike[first : first + AHEAD_ROWS] for first in range(0, len(alike), AHEAD_ROWS)):
+                soh[rows] = self._ahead(survivors.chosen(rows), n, depths[rows], strays[rows])
         left = _crossing(soh, end_soh) / paces
         order = np.argsort(left)
         if not self._expected:
@@ -119,8 +125,15 @@ class Forecaster:
             order = order[_resampled(chances[order])]
         return Lives(self._age * left[order], self._age * AHEAD / paces[order, None], soh[order])
 
+    def _survivors(self) -> tuple[Indices, Particles]:
+        """Each with its likeness."""
+        weights = np.concatenate(self._log_weights, axis=1).ravel()
+        weights -= weights.max()
+        likeness, which = np.divmod(_resampled(np.exp(weights, out=weights)), BATCHES * BATCH)
+        return likeness, Particles._make(np.concatenate(column)[which] for column in zip(*self._batches, strict=True))
+
     def _fit(self, particles: Particles, lost: Floats, likeness: int) -> _Fit:
-        like, whitener = LIKENESSES[likeness], self._whiteners[likeness]
+        like, whitener = self._likenesses[likeness], self._whiteners[likeness]
         prior_sigma = like.depth * np.where(particles.blend > 0, BLENDED_DEPTH_SIGMA, DEPTH_SIGMA)
         misses = (self._history.soh - particles.first_soh(self._curves)[:, None] + lost) @ whitener
         per_depth = lost @ whitener

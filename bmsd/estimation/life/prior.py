@@ -7,17 +7,19 @@ import numpy as np
 
 from bmsd.estimation.constants import YEAR_DAYS
 from bmsd.estimation.life.curves import Curves, in_spans
+from bmsd.estimation.life.forecaster import LIKENESSES, Likeness
 from bmsd.estimation.life.model import LifeModel
 from bmsd.estimation.life.particles import Expected
 from bmsd.estimation.record.health_history import Point
 
 # A guess for a vehicle's or a house's pack: it loses a fifth in so many years of standing, or so many cycles.
 SPAN_YEARS, SPAN_CYCLES = 15.0, 3000.0
-ANY_SIGMA, ANY_STRAY_SHARE, ANY_LATE_SHARE, ANY_BEGAN_NEW = 0.7, 0.05, 0.4, 0.3
+ANY_SIGMA, ANY_STRAY_SHARE, ANY_LATE_SHARE, ANY_BEGAN_NEW = 0.7, 0.05, 3.0, 0.3
 # For a model with an ageing curve.
 OWN_CURVE_SHARE, OWN_STRAY_SHARE, OWN_LATE_SHARE, OWN_BEGAN_NEW = 0.99, 0.01, 0.03, 0.9
 WOBBLE_SIGMA = 0.011  # of capacity, with weather, use, and what a rest gives back
-OWN_WOBBLE_SIGMA = 0.017  # with less, a cell that recovers after a rest is taken to have left its curve
+OWN_LIKENESSES = (Likeness(1.0, 1.5, 1.0, 0.1),)  # the loose one is for cells of a type that has never been seen
+OWN_WOBBLE_SIGMA = 0.013  # with less, a cell that recovers after a rest is taken to have left its curve
 DEPTH_IN_SPAN = 0.5  # the forecaster's own spread of depths covers the rest of the model's
 
 
@@ -26,6 +28,7 @@ class Prior(NamedTuple):
     expected: Expected
     began_new: float
     wobble_sigma: float
+    likenesses: tuple[Likeness, ...] = LIKENESSES
 
     @classmethod
     def of(cls, population: Curves, model: LifeModel | None, now: Point) -> "Prior":
@@ -46,4 +49,5 @@ class Prior(NamedTuple):
             Expected(model.span, sigma, OWN_STRAY_SHARE, OWN_LATE_SHARE),
             OWN_BEGAN_NEW,
             hypot(model.noise_sigma, OWN_WOBBLE_SIGMA),
+            OWN_LIKENESSES,
         )

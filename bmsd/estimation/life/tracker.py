@@ -106,7 +106,7 @@ class LifeTracker(Stored):
             prior = Prior.of(self._population, self._model, self._asked)
             points = [point for point in self._points if point.sigma > 0.0]
             history = recorded_history(points, prior.began_new, prior.wobble_sigma)
-            self._forecaster = Forecaster(prior.curves, history, prior.expected)
+            self._forecaster = Forecaster(prior.curves, history, prior.expected, prior.likenesses)
         elif self._forecaster.weighed < BATCHES:
             self._forecaster.weigh()
         elif not self._lives:
