@@ -9,7 +9,7 @@ import pytest
 from bmsd.cli.main import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[1]
-README, MANUAL = ROOT / "README.md", sorted(ROOT.glob("docs/*.md"))
+README, MANUAL = ROOT / "README.md", sorted(ROOT.glob("docs/**/*.md"))
 every_page = pytest.mark.parametrize("page", [README, *MANUAL], ids=lambda page: page.name)
 
 
@@ -37,7 +37,7 @@ def test_links_and_anchors_resolve(page):
 
 
 def test_the_readme_leads_to_every_page():
-    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in README.read_text()] == []
+    assert [page.name for page in MANUAL if f"({page.relative_to(ROOT)})" not in README.read_text()] == []
 
 
 @every_page

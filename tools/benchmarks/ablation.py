@@ -2,7 +2,7 @@
 
 python -m tools.benchmarks.ablation --packs DIR [--data ../shared/data] [KIND ...]
 
-`--packs` is the folder that `python -m tools.proving_ground.simulate` filled. docs/networks.md says how far the
+`--packs` is the folder that `python -m tools.proving_ground.simulate` filled. docs/methods/networks.md says how far the
 type is left out.
 """
 

@@ -1,4 +1,4 @@
-"""Prints the figures of docs/grading.md.
+"""Prints the figures of docs/guide/grading.md.
 
 python -m tools.benchmarks.grade [--data ../shared/data] [--only spectra|soc|capacity]
 """

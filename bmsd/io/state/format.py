@@ -1,4 +1,4 @@
-"""The bytes of a state file: a line that every release can check, then JSON. docs/state.md describes them."""
+"""The bytes of a state file: a line that every release can check, then JSON. docs/reference/state.md describes them."""
 
 import json
 import re

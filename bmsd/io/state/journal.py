@@ -1,4 +1,4 @@
-"""The count since the last state file, in a ring of slots that are overwritten in place. See docs/state.md."""
+"""The count since the last state file, in a ring of slots that are overwritten in place. See docs/reference/state.md."""
 
 import os
 import struct

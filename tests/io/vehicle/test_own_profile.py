@@ -182,7 +182,7 @@ def test_a_missing_dbc_is_named(receiver, tmp_path):
 
 
 def test_the_example_in_the_manual(receiver, tmp_path):
-    page = (Path(__file__).parents[3] / "docs/vehicles.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/vehicles.md").read_text()
     (tmp_path / "kart.dbc").write_text(re.search(r"```dbc\n(.*?)```", page, re.DOTALL)[1])
     (tmp_path / "kart.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     assert receiver("kart.yaml")("100#640088133C010000") == (-10, 50, 20)
