@@ -3,7 +3,7 @@
 set -euo pipefail
 umask 022 # the service's user must be able to read all of it
 
-usage="usage: sudo $0 [--vehicle NAME] [--serve]"
+usage="usage: sudo $0 [--vehicle NAME] [--listen-only] [--serve]"
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 prefix=/opt/bmsd
 config=/etc/bmsd.yaml
@@ -15,6 +15,7 @@ refuse() {
 }
 
 vehicle=
+listen_only=false
 serve=false
 while [ $# -gt 0 ]; do
     case $1 in
@@ -23,6 +24,7 @@ while [ $# -gt 0 ]; do
         vehicle=$2
         shift
         ;;
+    --listen-only) listen_only=true ;;
     --serve) serve=true ;;
     -h | --help) echo "$usage" && exit ;;
     *) refuse "$usage" ;;
@@ -36,6 +38,11 @@ done
 [ "$(uname -m)" != armv6l ] || refuse "there is no TFLite runtime for a Pi 1 or a first Zero. Use a later Pi."
 
 if [ -e "$config" ] || [ -L "$config" ]; then
+    # The config is the user's to edit, but whoever asks only to listen must never get a node that sends.
+    if $listen_only && ! grep -qsE '^publish:\s+(false|False|FALSE)(\s|$)' "$config"; then
+        refuse "$config is kept as it is, and --listen-only needs the line 'publish: false' in it." \
+            "Put that there, and run this again."
+    fi
     echo "Keeping $config${vehicle:+, so --vehicle has no effect}."
     vehicle=
 elif ! [[ $vehicle =~ ^[a-z0-9_]+$ && -f $checkout/firmware_bridge/vehicles/$vehicle.yaml ]]; then
@@ -77,8 +84,7 @@ fi
 echo "Installing into $prefix."
 # pip is also lost when the system moves to a new Python.
 "$prefix/bin/python" -m pip --version >/dev/null 2>&1 || /usr/bin/python3 -m venv "$prefix"
-# A new release may have no wheel for ARM yet, and there may be no compiler.
-"$prefix/bin/python" -m pip install --quiet --prefer-binary --disable-pip-version-check "$checkout${extras:+[$extras]}"
+bash "$checkout/systemd/pip-install.sh" "$prefix/bin/python" "$extras"
 
 install -D -m 644 -t "$units" "$checkout"/systemd/bmsd{,-can@,-record,-trial}.service
 if [[ $extras = *serve ]]; then
@@ -89,7 +95,15 @@ if $serve; then systemctl --quiet enable bmsd-serve.service; fi
 install -D -m 644 -t "$prefix/share/drop-ins" "$checkout"/systemd/drop-ins/*.conf
 install -D -m 755 "$checkout/systemd/apply-config.sh" /usr/local/sbin/bmsd-apply-config
 ln -sfn "$prefix/bin/bmsd" /usr/local/bin/bmsd
-[ -z "$vehicle" ] || echo "vehicle: $vehicle" >"$config"
+if [ -n "$vehicle" ]; then
+    settings=("vehicle: $vehicle")
+    if $listen_only; then settings+=("publish: false"); fi
+    printf '%s\n' "${settings[@]}" >"$config"
+fi
+if $listen_only; then
+    echo "bmsd will send no frames, but the adapter may still acknowledge those of others."
+    echo "To send, set 'publish: true' in $config. Then run: sudo bmsd-apply-config"
+fi
 [ ! -d /run/systemd/system ] || systemctl daemon-reload
 
 exec /usr/local/sbin/bmsd-apply-config

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from bmsd.io.config.settings import load_config
+
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
 UNIT = "usr/local/lib/systemd/system/bmsd-serve.service"
 
@@ -45,6 +47,21 @@ def test_the_page_is_installed_when_asked_for_and_kept_by_an_upgrade(script, tmp
         assert (status, f"{tmp_path}{extras}\n" in calls, "enable bmsd-serve" in calls) == (0, True, enabled)
         assert (tmp_path / UNIT).exists() == ("serve" in extras)
     assert (tmp_path / "etc/bmsd/passwords").stat().st_mode & 0o777 == 0o700
+
+
+@pytest.mark.parametrize(("flags", "sends"), [([], True), (["--listen-only"], False)])
+def test_a_new_config_sends_unless_asked_only_to_listen_and_an_upgrade_keeps_that(script, tmp_path, flags, sends):
+    shutil.copytree(SYSTEMD.parent / "firmware_bridge/vehicles", tmp_path / "firmware_bridge/vehicles")
+    (config := tmp_path / "etc/bmsd.yaml").unlink()
+    for given in (["--vehicle", "kona", *flags], flags, []):
+        assert (script("install.sh", *given)[0], load_config(config).publish) == (0, sends)
+
+
+@pytest.mark.parametrize("line", ["", "publish: true", "# publish: false", "publish_inverter: false"])
+def test_listening_only_is_refused_with_a_config_that_sends(script, tmp_path, line):
+    (config := tmp_path / "etc/bmsd.yaml").write_text(text := f"vehicle: kona\n{line}\n")
+    assert script("install.sh", "--listen-only") == (2, "-u\n-m\n")  # only `id` and `uname` have run
+    assert config.read_text() == text
 
 
 @pytest.mark.parametrize("flags", [["--vehicle"], ["--serv"], ["--serve", "kona"]])
