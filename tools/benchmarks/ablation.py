@@ -2,8 +2,11 @@
 
 python -m tools.benchmarks.ablation --packs DIR [--data ../shared/data] [KIND ...]
 
-`--packs` is the folder that `python -m tools.proving_ground.simulate` filled. docs/methods/networks.md says how far the
-type is left out.
+`--packs` is the folder that `python -m tools.proving_ground.simulate` filled. Each type is scored by networks that
+never saw it, and a measured one is also left out of the library of curves. The Leaf's cell is the only one of its
+library and stays in it, as do the curves behind two of the simulated cells. The simulated LFP cell and the measured
+A123 come from one maker, and the growth of resistance in the cold and near empty always comes from the LG and
+Panasonic cells.
 """
 
 import argparse
