@@ -7,6 +7,7 @@ from typing import Any
 from bmsd.estimation.record.lifetime import DEEP_SOC
 from bmsd.io.files.text import printable
 from bmsd.io.results.cell_words import cells_text, claims_text
+from bmsd.io.results.durations import duration
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, growth_text, health_text, losses_text
 from bmsd.io.results.life_words import in_years, is_over
 
@@ -64,7 +65,7 @@ def _life(life: Report, soh_pct: float | None) -> str:
     if is_over(life):
         return f"none: it has probably reached its end of life, set at {end}{doubt}"
     cycles, low, high = (_number(life[f"rul_{x}cycles"]) for x in ("", "low_", "high_"))
-    pace = "" if life["rul_days"] is None else f", or {_time(24 * life['rul_days'])} at recent use"
+    pace = "" if life["rul_days"] is None else f", or {_days(life['rul_days'])} at recent use"
     fast = ". It is ageing much faster than the model's cells did" if life["ageing_fast"] else ""
     if years := in_years(life):
         return f"{years[0]} (likely {years[1]}) at recent use, or {cycles} cycles, until {end}{fast}{doubt}"
@@ -90,11 +91,11 @@ def _past(report: Report) -> Rows:
         yield "Temperature", "not known: there were next to no readings"
     else:
         for name, limit in (("hot", f"above {heat['hot_above_c']:g} C"), ("cold", f"below {heat['cold_below_c']:g} C")):
-            hours, charging = heat[f"{name}_h"], _time(heat[f"{name}_charging_h"])
-            text = f"{_time(hours)} {limit}, {charging} of it charging" if hours else f"never seen {limit}"
+            hours, charging = heat[f"{name}_h"], _hours(heat[f"{name}_charging_h"])
+            text = f"{_hours(hours)} {limit}, {charging} of it charging" if hours else f"never seen {limit}"
             yield name.capitalize(), text
         if (heat["unknown_h"] or 0) > 0.01 * 24 * time["seen_days"]:
-            yield "", f"{_time(heat['unknown_h'])} had no temperature reading"
+            yield "", f"{_hours(heat['unknown_h'])} had no temperature reading"
     if parked["parked_days"]:
         warmth = "" if parked["temperature_c"] is None else f" and {_number(parked['temperature_c'])} C"
         yield "Parked", f"{_days(parked['parked_days'])}, on average at {_number(parked['soc_pct'])} % charge{warmth}"
@@ -129,13 +130,8 @@ def _energy(wh: float | None) -> str:
 
 
 def _days(days: float | None) -> str:
-    return _time(days and 24 * days)
+    return _hours(days and 24 * days)
 
 
-def _time(hours: float | None) -> str:
-    if hours is None:
-        return "-"
-    for unit, unit_h, decimals in (("years", 24 * 365.25, 1), ("days", 24, 0), ("hours", 1, 0)):
-        if hours >= 2 * unit_h:
-            return f"{hours / unit_h:.{decimals}f} {unit}"
-    return f"{60 * hours:.0f} min"
+def _hours(hours: float | None) -> str:
+    return "-" if hours is None else duration(3600 * hours)

@@ -101,7 +101,7 @@ class _Position:
         self._start_s: float | None = None
 
     def __call__(self, rows: int, estimate: "Estimate") -> str:
-        from bmsd.report.words import duration
+        from bmsd.io.results.durations import duration
         from bmsd.runtime.progress import percent
 
         self._start_s = estimate.time_s if self._start_s is None else self._start_s

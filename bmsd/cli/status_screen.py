@@ -5,6 +5,7 @@ from itertools import islice
 from textwrap import fill, shorten
 
 from bmsd.io.results.cell_words import cells_text, claims_text
+from bmsd.io.results.durations import duration
 from bmsd.io.results.health_words import PARTLY_ASSUMED, health_text
 from bmsd.io.results.life_words import in_years
 from bmsd.io.results.network_findings import shifts_text, then_text
@@ -36,7 +37,7 @@ def screen(report: Report) -> str:
 
 def _daemon(report: Report) -> Rows:
     battery, memory = report["battery"], report["memory"]
-    yield "bmsd", f"{report['version']}, pid {report['pid']}, up {_time(report['uptime_s'])}, {report['config']}"
+    yield "bmsd", f"{report['version']}, pid {report['pid']}, up {duration(report['uptime_s'])}, {report['config']}"
     size = f"{battery['series']}s, {battery['nominal_ah']:g} Ah"
     pack = f", pack {number}" if (number := report.get("pack_number", 1)) > 1 else ""
     yield "Battery", f"{report['vehicle']}: {battery['model']}, {size}{pack}"
@@ -70,7 +71,7 @@ def _estimates(report: Report) -> Rows:
     inputs = []
     for name, unit in (("current", "A"), ("voltage", "V"), ("temperature", "C")):
         key, age_s = f"{name}_{unit.lower()}", report["input_age_s"][name]
-        inputs.append(f"{name} never read" if age_s is None else f"{value(key)} {unit} {_time(age_s)} ago")
+        inputs.append(f"{name} never read" if age_s is None else f"{value(key)} {unit} {duration(age_s)} ago")
     yield "Inputs", ", ".join(inputs)
 
 
@@ -92,7 +93,7 @@ def _advice(estimate: Report) -> Rows:
     parts = [f"{_short(estimate.get('energy_wh'))}Wh, sigma {_short(estimate.get('energy_sigma_wh'))}Wh"]
     for end in ("empty", "full"):
         if (seconds := estimate.get(f"time_to_{end}_s")) is not None:
-            parts.append(f"{end} in {_time(seconds)}")
+            parts.append(f"{end} in {duration(seconds)}")
     if estimate.get("imbalance_v") is not None:
         parts.append(f"imbalance {_number(estimate['imbalance_v'], 0, 1000)} mV")
     yield "Energy", "; ".join(parts)
@@ -168,7 +169,7 @@ def _traffic(report: Report) -> Rows:
     if state is None:
         yield "State", "not kept: there is no state_dir"
         return
-    last = "" if state["write_age_s"] is None else f", last {_time(state['write_age_s'])} ago"
+    last = "" if state["write_age_s"] is None else f", last {duration(state['write_age_s'])} ago"
     yield "State", f"{state['file']}, {'restored' if state['restored'] else 'started afresh'}"
     yield "", _counts(state, "writes", "written_bytes", "write_errors") + last
 
@@ -214,10 +215,3 @@ def _short(value: float | None) -> str:
         if value is not None and value >= size:
             return f"{value / size:.1f} {prefix}"
     return f"{_number(value)} "
-
-
-def _time(seconds: float) -> str:
-    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * unit_s:
-            return f"{seconds / unit_s:.0f} {unit}"
-    return f"{seconds:.1f} s"

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from bmsd.estimation.numeric import clamp
 from bmsd.io.results.cell_words import cells_text
+from bmsd.io.results.durations import duration
 from bmsd.io.results.health_findings import SIGMAS_90
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, assumption, health_text
 from bmsd.io.results.life_words import in_years
@@ -13,7 +14,7 @@ from bmsd.live.drawings import gauge, health_bar, power_bar
 from bmsd.live.readings import readings
 from bmsd.report.cell_map import cell_map
 from bmsd.report.page import text
-from bmsd.report.words import amount, counted, duration, sentence
+from bmsd.report.words import amount, counted, sentence
 
 UNKNOWN = '<span class="unknown">unknown</span>'
 NOT_MEASURED = '<span class="unknown">not measured</span>'

@@ -6,11 +6,11 @@ from string import Template
 from typing import Any, NamedTuple
 
 from bmsd.estimation.types import Status
+from bmsd.io.results.durations import duration
 from bmsd.io.sockets.status import Report
 from bmsd.live.panels import panels, problem_list
 from bmsd.live.poller import Poller
 from bmsd.report.page import asset, page
-from bmsd.report.words import duration
 
 SIMULATED = "SIMULATED: this is the demo's drive, not a battery. It proves no accuracy."
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 from bmsd.estimation.capacity.tracker import CURVE
+from bmsd.io.results.durations import duration
 from bmsd.io.results.health_words import PARTLY_ASSUMED
 from bmsd.io.results.network_findings import network_findings, shifts_text, then_text
 from bmsd.report.page import text
 from bmsd.report.problems import ORDINARY
 from bmsd.report.recording import Recording
 from bmsd.report.verdict import likely_range
-from bmsd.report.words import amount, counted, duration, moment, sentence
+from bmsd.report.words import amount, counted, moment, sentence
 
 TRUST = "Trust is how much of a network's word is taken when its rule fires in full."
 

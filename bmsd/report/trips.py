@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from math import isfinite
 
 from bmsd.estimation.segments.trips import Trip
+from bmsd.io.results.durations import duration
 from bmsd.report.page import text
-from bmsd.report.words import amount, duration
+from bmsd.report.words import amount
 
 HEAD = "<th>What</th><th>Start</th>" + "".join(f'<th class="number">{x}</th>' for x in ("SOC, %", "Ah", "kWh"))
 UNSEEN = "“Not watched” is all that the pack took or gave while nothing kept this list, standing drain included."

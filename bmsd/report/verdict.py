@@ -9,12 +9,13 @@ from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Status
 from bmsd.io.results.cell_findings import cell_findings
 from bmsd.io.results.cell_words import cells_text, claims_text
+from bmsd.io.results.durations import duration
 from bmsd.io.results.health_findings import SIGMAS_90, findings
 from bmsd.io.results.health_words import ON_ASSUMED_HEALTH, advice_with_reason, assumption, growth_text, losses_text
 from bmsd.io.results.life_words import in_years, is_over
 from bmsd.report.problems import GAP
 from bmsd.report.recording import Recording
-from bmsd.report.words import amount, counted, duration, sentence
+from bmsd.report.words import amount, counted, sentence
 
 SPOILING_FRACTION = 0.2  # of the logged time
 Amount = TypeVar("Amount", float, Floats)

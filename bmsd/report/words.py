@@ -13,13 +13,6 @@ def moment(time_s: float, start_s: float) -> str:
     return f"{days} d " * bool(days) + f"{minutes // 60}:{minutes % 60:02}"
 
 
-def duration(seconds: float) -> str:
-    for unit, unit_s, decimals in (("years", 31557600, 1), ("days", 86400, 0), ("hours", 3600, 1), ("min", 60, 0)):
-        if seconds >= 2 * unit_s:
-            return f"{seconds / unit_s:,.{decimals}f} {unit}"
-    return f"{seconds:.0f} s"
-
-
 def amount(value: float) -> str:
     """Three figures or more."""
     return f"{value:,.{int(value < 10) + int(value < 100)}f}"

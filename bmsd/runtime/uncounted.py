@@ -4,10 +4,10 @@ import logging
 from collections.abc import Iterable, Iterator
 from math import isnan, nan
 
-from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.inputs.timeline import ALWAYS_HOLDS_S, LONGEST_PERIOD_S
 from bmsd.estimation.types import Estimate, Status
 from bmsd.io.logs import CanLog, TableLog
+from bmsd.io.results.durations import duration
 from bmsd.io.vehicle.timing import LONGEST_PERIOD_S as SLOWEST_FRAMES_S
 from bmsd.runtime.replay_state import Carried
 
@@ -52,7 +52,7 @@ class Uncounted:
                 "%s: no charge was counted in gaps of %s in all, %g %% of its time.%s That is harmless where the "
                 "pack stood. If it was in use, log the current at a steady pace, at least every %d min.",
                 self._log.path,
-                _duration(gap_s),
+                duration(gap_s),
                 round(100.0 * share, 1 if share < 0.1 else 0),
                 charge,
                 (SLOWEST_FRAMES_S if isinstance(self._log, CanLog) else LONGEST_PERIOD_S) / 60,
@@ -70,10 +70,3 @@ class Uncounted:
         if before.current_a * after.current_a > 0.0 and seconds <= LONGEST_LOAD_S and after.status is not Status.STALE:
             likely_ah = min(abs(before.current_a), abs(after.current_a)) * seconds / 3600.0
             self._missed_ah += max(likely_ah - abs(after.net_ah - before.net_ah), 0.0)
-
-
-def _duration(seconds: float) -> str:
-    for unit, unit_s in (("days", DAY_S), ("hours", 3600.0), ("min", 60.0)):
-        if seconds >= 2.0 * unit_s:
-            return f"{seconds / unit_s:,.1f} {unit}"
-    return f"{seconds:.0f} s"

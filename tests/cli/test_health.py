@@ -71,7 +71,7 @@ def test_an_assumption_is_not_shown_as_health(bmsd, estimator, battery):
     out = bmsd("health state")[1]
     assert re.search(r"Health +not measured yet; \d+ % is assumed \(likely \d+ to \d+ %\)\nTo measure +One run", out)
     assert "no forecast yet" in out
-    assert "6 min below 0 C, 0 min of it charging" in out
+    assert "6 min below 0 C, 0 s of it charging" in out
 
 
 def test_a_full_record_fits_one_screen(bmsd, estimator, battery):

@@ -39,7 +39,7 @@ def test_a_can_log_gives_a_row_a_second_and_few_over_a_gap(bmsd):
     Path("log").write_text(candump([start + n / 8 for start in (10, 1e6) for n in range(21)]))
     status, out, err = bmsd(REPLAY)
     assert (status, out, err.count("\n")) == (0, "", 1)
-    assert "log: no charge was counted in gaps of 11.6 days in all" in err
+    assert "log: no charge was counted in gaps of 12 days in all" in err
     assert list(map(float, column("time_s"))) == [*range(10, 21), 1e6 + 0.125, 1e6 + 1.125, 1e6 + 2.125, 1e6 + 2.5]
     assert column("status")[5:11] == ["ok"] + ["stale"] * 5
     assert float(column("net_ah")[-1]) == pytest.approx(-0.05)

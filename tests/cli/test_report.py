@@ -47,7 +47,7 @@ def test_a_can_log_has_dates_and_stale_spans(bmsd):
     frames = [(time_s, *frame) for time_s in times_s for frame in encoder.frames(-36, 380, 20)]
     Path("log").write_text("".join(f"({time_s:.6f}) can0 {x:03X}#{data.hex()}\n" for time_s, x, data in frames))
     status, _, err = bmsd("replay log --config c.yaml --report r.html")
-    assert (status, err.count("\n"), "no charge was counted in gaps of 59.9 min" in err) == (0, 1, True)
+    assert (status, err.count("\n"), "no charge was counted in gaps of 60 min" in err) == (0, 1, True)
     assert "2023-11-14 22:13 to 2023-11-14 23:13 UTC" in page()
     assert re.findall(r"(Gap|Stale)</b>, 1 time, (\d+ \w+)", page()) == [("Gap", "60 min"), ("Stale", "5 s")]
 

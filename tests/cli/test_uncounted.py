@@ -25,9 +25,9 @@ def test_a_slow_log_is_counted_whole(bmsd, period_s):
 @pytest.mark.parametrize(
     ("rows", "told"),
     [
-        ([(7200 * n, -5) for n in range(5)], "gaps of 8.0 hours in all, 100 % of its time. By the current on either"),
+        ([(7200 * n, -5) for n in range(5)], "gaps of 8 hours in all, 100 % of its time. By the current on either"),
         ([(n, "" if 50 < n <= 90 else -5) for n in range(201)], "gaps of 40 s in all, 20 % of its time."),
-        ([(n + 900 * (n > 100), 0) for n in range(200)], "gaps of 15.0 min in all, 82 % of its time. That is harmless"),
+        ([(n + 900 * (n > 100), 0) for n in range(200)], "gaps of 15 min in all, 82 % of its time. That is harmless"),
         (
             [(600 * n, 0) for n in range(100)] + [(59_400 + n + 360 * (n > 30), -100) for n in range(1, 60)],
             "0.6 % of its time. By the current on either side, 10.03 Ah may be missing.",

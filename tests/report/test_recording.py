@@ -81,7 +81,7 @@ def test_the_selector_s_weights_add_up(cycled):
 def test_a_gap_is_a_hole_and_no_problem(cycled):
     assert cycled.problems.spans[problems.GAP].longest == [(86460, 12000)]
     assert np.isnan(cycled.tracks["current"].rows[:, 1]).sum() == 1
-    assert cards(cycled)[3][1:3] == ("No problems", "500 rows over 32.3 hours, with 1 gap.")
+    assert cards(cycled)[3][1:3] == ("No problems", "500 rows over 32 hours, with 1 gap.")
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_a_pipe_gets_nothing_and_costs_nothing(capfd, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "shown"),
     [
-        ("replay in/a --config c.yaml --out /dev/null", r"replaying: [3-6]\d %, 256 rows, 4 min of"),
+        ("replay in/a --config c.yaml --out /dev/null", r"replaying: [3-6]\d %, 256 rows, 4.3 min of"),
         ("evaluate in/a --config c.yaml", r"a: [3-6]\d %, 256 rows"),
         ("synth in/a --config c.yaml --out b --hours 0.2", r"simulating: 71 %, 256 rows"),
         ("grade in --config c.yaml", r"grading: 1 of 1, a"),
