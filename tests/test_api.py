@@ -10,7 +10,7 @@ import pytest
 
 import bmsd
 
-PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
+PAGE = (Path(__file__).parents[1] / "docs/reference/python.md").read_text()
 CONFIG = {"battery": {"model": "nmc", "nominal_ah": 2}}
 
 
