@@ -21,7 +21,7 @@ lint: $(VENV)/.installed-dev
 
 # Apart from lint, since shellcheck is a system package.
 lint-shell:
-	shellcheck .ci/run systemd/*.sh tools/real_kernel/*.sh
+	shellcheck .ci/run systemd/*.sh tools/*/*.sh
 
 # Takes a few minutes, and needs chromium and the measured data.
 report-picture: $(VENV)/.installed-dev
