@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import hypot, inf, nan, sqrt
-from operator import mul
 
 import numpy as np
 
@@ -42,34 +41,38 @@ class CircuitSolver:
         self._ocv_v: list[float] = circuit.ocv_v.tolist()
         self._r0: list[list[float]] = circuit.r0_v_per_c.tolist()
         # On the OCV's own knots, one product gives the terminal voltage at every SOC.
-        self._terms_v = np.apply_along_axis(
-            lambda row: np.interp(circuit.ocv_soc, circuit.soc, row), 2, circuit.terms_v
-        )
-        self._warmer_v = list(np.diff(self._terms_v, axis=0))
-        self._last_c, self._last_terms_v = nan, self._terms_v[0]
-        self._r0_place, self._last_r0 = (inf, inf), nan
-        self._terms, self._curve_v = np.zeros(len(TERMS)), np.zeros(len(self._ocv_v))
-        self._fill_terms, self._curve = filler(self._terms), as_floats(self._curve_v)
+        terms_v = np.apply_along_axis(lambda row: np.interp(circuit.ocv_soc, circuit.soc, row), 2, circuit.terms_v)
+        tables_v = np.insert(terms_v, len(TERMS), circuit.ocv_v, axis=1)  # the OCV is a last term, whose input is 1
+        self._tables_v, self._warmer_v = list(tables_v), list(np.diff(tables_v, axis=0))
+        self._table_c, self._table_v = nan, tables_v[0]
+        self._terms_v = self._table_v[:-1]
+        self._r0_c, self._r0_place = nan, (0, 0.0)
+        self._inputs = np.zeros(len(TERMS) + 1)
+        self._fill_inputs = filler(self._inputs)
 
     def terms_v(self, temperature_c: float) -> Floats:
         """Volts per unit of each term, indexed [term, OCV knot]."""
         temperature_c = temperature_c if temperature_c == temperature_c else ROOM_C
-        if temperature_c != self._last_c:  # each block asks several times
+        if temperature_c != self._table_c:  # each block asks several times
             n, fraction = locate(self._temperatures_c, temperature_c)
-            self._last_terms_v = self._terms_v[n] + fraction * self._warmer_v[n]
-            self._last_terms_v.setflags(False)  # it is shared
-            self._last_c = temperature_c
-        table: Floats = self._last_terms_v
+            self._table_c, self._table_v = temperature_c, self._tables_v[n] + fraction * self._warmer_v[n]
+            self._table_v.setflags(False)  # it is shared
+            self._terms_v = self._table_v[:-1]
+        table: Floats = self._terms_v
         return table
 
-    def r0_v_per_c(self, soc: float, temperature_c: float) -> float:
-        if (soc, temperature_c) != self._r0_place:  # each block asks several times
-            self._r0_place, self._last_r0 = (soc, temperature_c), self._r0_at(soc, temperature_c)
-        return self._last_r0
+    def curve_v(self, terms: Sequence[float]) -> Floats:
+        """The voltage at each OCV knot, at the temperature of the last `terms_v`."""
+        self._fill_inputs(*terms, 1.0)
+        # A resistance that rises faster than the OCV could fold the curve; keep it invertible.
+        curve_v: Floats = _running_max(self._inputs.dot(self._table_v))
+        return curve_v
 
-    def _r0_at(self, soc: float, temperature_c: float) -> float:
-        n, warm = locate(self._temperatures_c, temperature_c if temperature_c == temperature_c else ROOM_C)
-        m, full = locate(self._socs, soc)
+    def r0_v_per_c(self, soc: float, temperature_c: float) -> float:
+        if temperature_c != self._r0_c:
+            self._r0_c = temperature_c if temperature_c == temperature_c else ROOM_C
+            self._r0_place = locate(self._temperatures_c, self._r0_c)
+        (n, warm), (m, full) = self._r0_place, locate(self._socs, soc)
         below, above = self._r0[n], self._r0[n + 1]
         colder, warmer = below[m] + full * (below[m + 1] - below[m]), above[m] + full * (above[m + 1] - above[m])
         return colder + warm * (warmer - colder)
@@ -87,13 +90,14 @@ class CircuitSolver:
     def read(self, block: Block, history: History, offset_rate: float, resistance_ratio: float) -> CircuitReading:
         circuit, table, cell_v = self._circuit, self.terms_v(block.temperature_c), block.cell_v
         terms = history.terms(block, offset_rate, resistance_ratio)
-        self._fill_terms(*terms)
-        # A resistance that rises faster than the OCV could fold the curve; keep it invertible.
-        _running_max(circuit.ocv_v + self._terms.dot(table), 0, None, self._curve_v)
-        soc = self._invert(self._curve, cell_v)
-        per_term_v = table[:, locate(self.ocv_socs, soc)[0]].tolist()
+        curve_v = as_floats(self.curve_v(terms))
+        soc = self._invert(curve_v, cell_v)
+        per_term_v = table[:, bisect_right(self.ocv_socs, soc, 1, len(curve_v) - 1) - 1].tolist()
         hysteresis_v, series_v, transfer_v, first_v, second_v, third_v, fourth_v = per_term_v
-        _, *parts_v = map(mul, terms, per_term_v)
+        _, now, transfer, first, second, third, fourth = terms
+        a, b, c = series_v * now, transfer_v * transfer, first_v * first
+        d, e, f = second_v * second, third_v * third, fourth_v * fourth
+        overpotential_v, magnitude_v = a + b + c + d + e + f, abs(a) + abs(b) + abs(c) + abs(d) + abs(e) + abs(f)
 
         fraction = circuit.sigma_share if block.temperature_c == block.temperature_c else circuit.sigma_share + 0.2
         fast_v_per_c = resistance_ratio * (series_v + transfer_v * block.transfer_per_c + first_v / 3.0)
@@ -104,17 +108,17 @@ class CircuitSolver:
         )
         sigma_v = hypot(
             circuit.sigma_v,
-            fraction * sum(map(abs, parts_v)),
+            fraction * magnitude_v,
             0.4 * hysteresis_v * (history.hysteresis_high - history.hysteresis_low),
-            unseen_v * (0.25 + 0.5 * clamp(abs(terms[1]) + block.spread_rate, 0.0, 1.0)),
+            unseen_v * (0.25 + 0.5 * clamp(abs(now) + block.spread_rate, 0.0, 1.0)),
             # With slow samples, the current at the moment of the voltage is not the interval's mean.
             0.5 * fast_v_per_c * unsteadiness_rate(history) if block.period_s > 3.0 else 0.0,
         )
         # Two sigma out, on the flatter side: a local slope would promise too much at a plateau's edge.
-        below = soc - self._invert(self._curve, cell_v - 2.0 * sigma_v)
-        above = self._invert(self._curve, cell_v + 2.0 * sigma_v) - soc
+        below = soc - self._invert(curve_v, cell_v - 2.0 * sigma_v)
+        above = self._invert(curve_v, cell_v + 2.0 * sigma_v) - soc
         sigma = 0.5 * clamp(above if above > below else below, 0.006, inf)
-        return CircuitReading(soc, sigma, sum(parts_v), fast_v_per_c)
+        return CircuitReading(soc, sigma, overpotential_v, fast_v_per_c)
 
     def _invert(self, curve_v: Sequence[float], cell_v: float) -> float:
         socs, n = self.ocv_socs, bisect_right(curve_v, cell_v)

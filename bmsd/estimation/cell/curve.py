@@ -19,8 +19,9 @@ def place(knots: Sequence[float], value: float) -> tuple[int, float]:
 
 
 def along(xs: Sequence[float], ys: Sequence[float], x: float) -> float:
-    n, fraction = place(xs, x)
-    return ys[n] + fraction * (ys[n + 1] - ys[n])
+    n = bisect_right(xs, x, 1, len(xs) - 1)
+    below_x, below_y = xs[n - 1], ys[n - 1]
+    return below_y + (x - below_x) / (xs[n] - below_x or 1.0) * (ys[n] - below_y)
 
 
 def along_all(xs: Floats, ys: Floats, x: Floats) -> Floats:
@@ -32,17 +33,16 @@ def along_all(xs: Floats, ys: Floats, x: Floats) -> Floats:
 class Curve:
     """The state's bands must all hold some charge, which `keep_possible` sees to."""
 
-    __slots__ = ("_charges", "_knots")
+    __slots__ = ("_charges",)
 
     def __init__(self, state: Floats) -> None:
-        self._knots = state[s.CURVE].copy()
-        self._charges: list[float] = self._knots.tolist()
+        self._charges: list[float] = state[s.CURVE].tolist()
 
     def soc(self, charge: float) -> float:
         return along(self._charges, s.CURVE_SOCS, charge)
 
     def socs(self, charges: Floats) -> Floats:
-        return along_all(self._knots, s.CURVE_KNOTS, charges)
+        return along_all(np.array(self._charges), s.CURVE_KNOTS, charges)
 
     def charge(self, soc: float) -> float:
         return along(s.CURVE_SOCS, self._charges, soc)

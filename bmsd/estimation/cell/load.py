@@ -30,12 +30,13 @@ class Load(NamedTuple):
 
     @classmethod
     def of(cls, block: Block, history: History) -> "Load":
-        known = history.known
+        first, second, third, fourth = history.known
+        hysteresis = (history.hysteresis_high - history.hysteresis_low) / 2.0
         return cls(
             history.terms(block, 0.0),
-            [0.0, 1.0, block.transfer_per_c, *known],
-            [(history.hysteresis_high - history.hysteresis_low) / 2.0, *[1.0 - x for x in known]],
-            history.c_rate[2] / known[2] if known[2] else block.c_rate,
+            [0.0, 1.0, block.transfer_per_c, first, second, third, fourth],
+            [hysteresis, 1.0 - first, 1.0 - second, 1.0 - third, 1.0 - fourth],
+            history.c_rate[2] / third if third else block.c_rate,
             block.spread_rate,
             SAMPLING_GAIN * unsteadiness_rate(history) if block.period_s > SLOW_LOGGER_S else 0.0,
             block.temperature_c,

@@ -126,7 +126,7 @@ class Prior:
             usual = self._covariance(AS_TRAINED)
             faulty = usual + np.diag(FAULTY_OFFSET_RATE**2 * s.unit(s.OFFSET))
             worn = Start(TRAINED_WORN_ODDS, new + TRAINED_WORN_FADE * self.fade, self.breadth())
-            return [Start(1.0, new, usual), Start(TRAINED_FAULTY_ODDS, new.copy(), faulty), worn]
+            return [Start(1.0, new, usual), Start(TRAINED_FAULTY_ODDS, new, faulty), worn]
         if self._model.nominal_ah is not None:
             return [Start(1.0, new, self.breadth())]
         used = new + WORN_LITHIUM * self._lithium + WORN_FADE * self.fade

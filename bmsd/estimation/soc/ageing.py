@@ -58,7 +58,8 @@ class Ageing:
 
 
 def keep_possible(x: Hypothesis) -> None:
-    if (slack := _BOUNDED.dot(x.state) - _LEAST).min() >= 0.0:
+    slack = _BOUNDED.dot(x.state) - _LEAST
+    if slack.item(slack.argmin()) >= 0.0:  # `min` is several times slower
         return
     for n in np.flatnonzero(slack < 0.0).tolist():
         x.raise_to(_BOUNDED[n], _LEAST[n])

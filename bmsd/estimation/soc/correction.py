@@ -1,12 +1,12 @@
 """Corrects a hypothesis by one voltage."""
 
-from math import log, pi, sqrt
-from typing import NamedTuple
+from math import inf, log, pi, sqrt
 
 import numpy as np
 
 from bmsd.estimation.cell.load import Load
 from bmsd.estimation.cell.voltage import WHITE_SIGMAS, Prediction, VoltageModel
+from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
 
 # Tuned in the proving ground.
@@ -18,27 +18,22 @@ SURPRISE_V, SURPRISE_SIGMAS = 0.05, 3.0  # together, further than any cell is fr
 _GRID = np.linspace(-5.0, 5.0, 61)
 
 
-class Verdict(NamedTuple):
-    log_likelihood: float
-    surprising: bool
-
-
-def correct(x: Hypothesis, model: VoltageModel, load: Load, cell_v: float) -> Verdict:
-    load = load._replace(mean_rate=x.moved * load.mean_rate)  # after a gap in which the pack stood, it was zero
-    near = model.predict(x.state, load)
+def correct(x: Hypothesis, model: VoltageModel, load: Load, cell_v: float) -> tuple[float, bool]:
+    """Returns the log of the voltage's likelihood, and whether it was a surprise."""
+    near = model.predict(x.state, load, None, x.moved)
     sigma = sqrt(x.variance(near.surface_row))
-    reach = max(CHORD_SIGMAS * sigma, LEAST_CHORD)
+    reach = clamp(CHORD_SIGMAS * sigma, LEAST_CHORD, inf)
     below_v, here_v, above_v = near.at(near.surface - reach), near.at(near.surface), near.at(near.surface + reach)
     surprising = abs(cell_v - here_v + near.passing_v) > SURPRISE_V + SURPRISE_SIGMAS * near.sigma_v
     if reach == LEAST_CHORD or abs(above_v + below_v - 2.0 * here_v) < 2.0 * STRAIGHT_SIGMAS * near.sigma_v:
         row = near.row_v + (above_v - below_v) / (2.0 * reach) * near.surface_row
         noise = (WHITE_SIGMAS * near.sigma_v) ** 2
-        return Verdict(x.update(row, cell_v - here_v, noise, OUTLIER_SIGMAS), surprising)
+        return x.update(row, cell_v - here_v, noise, OUTLIER_SIGMAS), surprising
 
     # A chord would mislead, as after a boot or at the end of a plateau. The first pass finds where to linearise.
     rough = _Quadrature(x, near, cell_v, 0.0, sigma)
-    there = model.predict(x.state, load, near.curve.soc(near.surface + rough.shift))
-    return Verdict(_Quadrature(x, there, cell_v, rough.shift, 1.2 * rough.sigma).apply(), surprising)
+    there = model.predict(x.state, load, near.curve.soc(near.surface + rough.shift), x.moved)
+    return _Quadrature(x, there, cell_v, rough.shift, 1.2 * rough.sigma).apply(), surprising
 
 
 class _Quadrature:

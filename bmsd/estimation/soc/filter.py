@@ -27,13 +27,11 @@ from bmsd.estimation.soc.anchors import Anchor
 from bmsd.estimation.soc.correction import correct
 from bmsd.estimation.soc.gaps import MOST_DRAINED_DAYS, RESTART_S, Gaps, forget_load, part_in_gap, used_sigma
 from bmsd.estimation.soc.hypothesis import Hypothesis, log_likelihood
+from bmsd.estimation.soc.moments import CAPACITY, DEPTH, NAMEPLATE, Projection
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.rivals import MOST_RIVALS, Rivals
 from bmsd.estimation.soc.sensor_zero import SensorZero
 from bmsd.estimation.soc.summary import (
-    CAPACITY,
-    DEPTH,
-    NAMEPLATE,
     NO_IDEA_SIGMA,
     SOC_SIGMA_GAIN,
     Summary,
@@ -130,7 +128,7 @@ class PackFilter(Stored):
         """The fraction of the range that has been seen more than once, which its owner keeps up to date."""
         self._counted = [0.0, 0.0, 0.0, 0.0]  # since the last correction: seconds, hours of offset, charge, variance
         self._load, self._cell_v = Load.discharge(0.0, nan), nan
-        self.summary, self.full_soc, self._rows = Summary(), 1.0, np.zeros((4, s.STATES))
+        self.summary = Summary()
         self._start_rivals()
 
     @property
@@ -140,6 +138,14 @@ class PackFilter(Stored):
     @_packed.setter
     def _packed(self, text: str) -> None:
         self._rivals = Rivals.unpacked(text)
+
+    @property
+    def _rows(self) -> Floats:
+        return self._summary_rows
+
+    @_rows.setter
+    def _rows(self, rows: Floats) -> None:
+        self._summary_rows, self._compared, self._projection = rows, rows[:NAMEPLATE], Projection(rows)
 
     @property
     def depth(self) -> float:
@@ -169,9 +175,9 @@ class PackFilter(Stored):
 
     def depth_spread(self) -> tuple[float, float]:
         """The filter's own sigma of the depth, and how its error is correlated with that of capacity."""
-        (of_depth, of_both), (_, of_capacity) = self._rivals.moments(self._rows[: CAPACITY + 1])[1].tolist()
-        sigma = sqrt(abs(of_depth) + 1e-12)
-        return sigma, clamp(of_both / sigma / sqrt(abs(of_capacity) + 1e-12), -1.0, 1.0)
+        moments = self._projection.moments(self._rivals)
+        sigma = sqrt(abs(moments.of_depth) + 1e-12)
+        return sigma, clamp(moments.depth_with_capacity / sigma / sqrt(abs(moments.of_capacity) + 1e-12), -1.0, 1.0)
 
     def restored(self, capacity_seen: bool) -> None:
         """A curve means nothing under another model. SOC, the offset and a capacity that was seen carry over."""
@@ -261,22 +267,21 @@ class PackFilter(Stored):
         self._load, self._cell_v = load, block.cell_v
         if reading:
             self._advance(network.SLOW_SOC, network.FAST_S, self._network.follow(reading, block.seconds))
+            measurement = self._network.measurement(reading)
+            surprising = measurement.surprises(self._rivals[0])
             # In a steady charge a network's error holds still, and would pass for a lost count or for wear.
-            if history.c_rate[1] > REST_RATE and self._network.surprises(self._rivals[0], reading):
+            if surprising and history.c_rate[1] > REST_RATE:
                 self._summarise()
                 return
-            verdicts, evidence = [self._network.correct(x, reading) for x in self._rivals], network.EVIDENCE
+            for x in self._rivals:
+                x.log_weight += network.EVIDENCE * measurement.correct(x)
+                keep_possible(x)
         else:
             self._advance(LFP_SLOW_SOC if self._lfp else SLOW_SOC, FAST_S)
-            verdicts = [correct(x, self._voltage, load, block.cell_v) for x in self._rivals]
-            evidence = EVIDENCE * exp(-self._parted_s / EVIDENCE_S) + LATE_EVIDENCE
-            evidence = STANDING_EVIDENCE if self._zero.long_stands else evidence
-        for x, verdict in zip(self._rivals, verdicts, strict=True):
-            x.log_weight += evidence * verdict.log_likelihood
-            keep_possible(x)
-        if self._parted_s // SETTLED_S > max(self._parted_s - seconds, 0.0) // SETTLED_S:
-            self._rivals.merge(np.vstack([self._rows[:NAMEPLATE], s.unit(s.DRAIN)]), MOST_RIVALS, alike=True)
-        self._watch_surprise(verdicts[0].surprising, seconds, network.SURPRISE_S if reading else SURPRISE_S, block)
+            surprising = self._take_voltage(load, block.cell_v)
+        if self._parted_s // SETTLED_S > clamp(self._parted_s - seconds, 0.0, inf) // SETTLED_S:
+            self._rivals.merge(np.vstack([self._compared, s.unit(s.DRAIN)]), MOST_RIVALS, alike=True)
+        self._watch_surprise(surprising, seconds, network.SURPRISE_S if reading else SURPRISE_S, block)
         self._summarise()
         self._watch_full(block)
 
@@ -351,12 +356,25 @@ class PackFilter(Stored):
             return True
         return self._counted[0] >= clamp(3600.0 * STEADY_CHARGE / max(abs(block.c_rate), REST_RATE), *STEADY_S)
 
+    def _take_voltage(self, load: Load, cell_v: float) -> bool:
+        """Returns whether it surprised the likeliest rival."""
+        evidence = EVIDENCE * exp(-self._parted_s / EVIDENCE_S) + LATE_EVIDENCE
+        evidence = STANDING_EVIDENCE if self._zero.long_stands else evidence
+        surprises = []
+        for x in self._rivals:
+            likelihood, surprising = correct(x, self._voltage, load, cell_v)
+            x.log_weight += evidence * likelihood
+            keep_possible(x)
+            surprises.append(surprising)
+        return surprises[0]
+
     def _advance(self, slow_soc: float, fast_s: float, keep: float = 1.0) -> None:
         (seconds, hours, charge, variance), self._counted = self._counted, [0.0, 0.0, 0.0, 0.0]
         slow, fast = keep * exp(-abs(charge) / slow_soc - seconds / SLOW_S), keep * exp(-seconds / fast_s)
+        standing = self._zero.standing
         for x in self._rivals:
             x.count(charge, hours, variance, slow, fast)
-            if self._zero.standing:
+            if standing:
                 x.stand(seconds / DAY_S)
         if self._cycles > WEAR_STEP_CYCLES:
             for x in self._rivals:
@@ -377,7 +395,7 @@ class PackFilter(Stored):
             self.count(gap_s, last_rate * gap_s, (hypot(last_rate, 0.2) * gap_s / 3600.0) ** 2)
         else:
             self._advance(SLOW_SOC, FAST_S)
-            self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS)
+            self._rivals.merge(self._compared, MOST_RIVALS)
             if self._assumes_new and gap_s >= UNKNOWN_GAP_S:  # that was for the first drive only
                 self._assumes_new = False
                 for x in self._rivals:
@@ -396,9 +414,9 @@ class PackFilter(Stored):
             self.coast()
             if zero.weigh(self._rivals, self.summary.offset_rate):
                 self._parted_s = 0.0
-        if zero.long_stands > long_stands:
+        if (more_stands := zero.long_stands - long_stands) > 0:
             zero.suspect_load(self._rivals)
-        elif zero.long_stands < long_stands:
+        elif more_stands < 0:
             zero.doubt_load(self._rivals)
 
     def _watch_surprise(self, surprising: bool, seconds: float, wait_s: float, block: Block) -> None:
@@ -432,8 +450,9 @@ class PackFilter(Stored):
 
     def _summarise(self) -> None:
         # A faulty sensor or a worn cell may show late to a network, and those rivals are made only at the start.
-        self._rivals.rank(drop=not self._network.in_use)
-        self._rivals.merge(self._rows[:NAMEPLATE], MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
+        rivals, by_network = self._rivals, self._network.in_use
+        rivals.rank(drop=not by_network)
+        rivals.merge(self._compared, MOST_RIVALS if self._parted_s > CROWDED_S else 2 * MOST_RIVALS)
         coverage = self.coverage if self._generic else None
-        gain = self._network.published_gain(self._load) if self._network.in_use else None
-        self.summary = summarise(self._rivals, self._rows, coverage, gain)
+        gain = self._network.published_gain(self._load) if by_network else None
+        self.summary = summarise(self._projection.moments(rivals), rivals[0].state, coverage, gain)

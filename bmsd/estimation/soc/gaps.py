@@ -110,7 +110,7 @@ def forget_load(x: Hypothesis, now: Block) -> None:
 
 def _stand(x: Hypothesis, seconds: float, before: Load) -> None:
     """The hysteresis stays where it was, and the RC branches relax."""
-    hysteresis, _, _, *branches = true_terms(x.state.tolist(), before._replace(mean_rate=x.moved * before.mean_rate))
+    hysteresis, _, _, *branches = true_terms(x.state.tolist(), before, x.moved)
     branches = [rate * exp(-seconds / tau_s) for rate, tau_s in zip(branches, RC_TAUS_S, strict=True)]
     sigmas = np.array([0.2 + 0.6 * before.unseen[0], *(0.2 * abs(rate) + 0.002 for rate in branches)])
     x.reset(s.UNSEEN.start, [hysteresis, *branches], np.diag(sigmas**2))

@@ -1,7 +1,6 @@
 """One Gaussian over the filter's states, with its weight among its rivals, and its Kalman algebra."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import exp, inf, log, sqrt
 
 import numpy as np
@@ -14,19 +13,27 @@ DRAIN_WOBBLE = 0.003  # the sigma of one day's drain about the usual
 _COUNTED = s.FAST + 1
 
 
-@dataclass(slots=True, eq=False)
 class Hypothesis:
-    """Every operation keeps the covariance exactly symmetric, since only half of it is stored."""
+    """Every operation keeps the covariance exactly symmetric, since only half of it is stored.
 
-    state: Floats
-    covariance: Floats
-    log_weight: float = 0.0
-    moved: float = 1.0
-    """The probability, within it, that the pack was used in the last gap."""
+    `state` and `covariance` are views, to be changed only in place.
+    """
+
+    def __init__(self, state: Floats, covariance: Floats, log_weight: float = 0.0, moved: float = 1.0) -> None:
+        self.table = np.vstack([covariance, state])
+        """The covariance, with the state as a last row, so that one operation serves both."""
+        self.covariance: Floats = self.table[:-1]
+        self.state: Floats = self.table[-1]
+        self.log_weight, self.moved = log_weight, moved
+        """`moved` is the probability, within it, that the pack was used in the last gap."""
+        # Making a view costs as much as a small product, so those that every block needs are kept.
+        self._counted_rows, self._counted_columns = self.covariance[:_COUNTED], self.covariance.T[:_COUNTED]
+        self._corner, self._step = self.covariance[:_COUNTED, :_COUNTED], np.eye(_COUNTED)
+        self._gains = np.zeros((len(self.table), 1))
+        self._spread, self._spread_row = self._gains[:-1, 0], self._gains[:-1].T
 
     def branch(self, odds: float) -> "Hypothesis":
-        log_weight = self.log_weight + log(odds)
-        return Hypothesis(self.state.copy(), self.covariance.copy(), log_weight, self.moved)
+        return Hypothesis(self.state, self.covariance, self.log_weight + log(odds), self.moved)
 
     def absorb(self, other: "Hypothesis") -> None:
         """Becomes the one Gaussian that has the mean and the covariance of both."""
@@ -58,16 +65,18 @@ class Hypothesis:
 
     def count(self, charge: float, hours: float, variance: float, slow: float, fast: float) -> None:
         """The offset has acted for `hours`. The two passing errors keep these fractions of themselves."""
-        step = np.array(((1.0, -hours, 0.0, 0.0), (0.0, 1.0, 0.0, 0.0), (0.0, 0.0, slow, 0.0), (0.0, 0.0, 0.0, fast)))
-        self.state[:_COUNTED] = step.dot(self.state[:_COUNTED])
-        self.state[s.CHARGE] += charge
-        rows = step.dot(self.covariance[:_COUNTED])
-        corner = rows[:, :_COUNTED].dot(step.T)
-        rows[:, :_COUNTED] = (corner + corner.T) / 2.0
-        rows[s.CHARGE, s.CHARGE] += variance
-        rows[s.SLOW, s.SLOW] += 1.0 - slow * slow
-        rows[s.FAST, s.FAST] += 1.0 - fast * fast
-        self.covariance[:_COUNTED], self.covariance[:, :_COUNTED] = rows, rows.T
+        state, step = self.state, self._step
+        state[s.CHARGE] = state.item(s.CHARGE) - hours * state.item(s.OFFSET) + charge
+        state[s.SLOW], state[s.FAST] = slow * state.item(s.SLOW), fast * state.item(s.FAST)
+        # Where those rows and columns meet, the step acts twice. The letters are for charge, offset, slow and fast.
+        (cc, co, cs, cf), (_, oo, os, of), (_, _, ss, sf), (_, _, _, ff) = self._corner.tolist()
+        step[s.CHARGE, s.OFFSET], step[s.SLOW, s.SLOW], step[s.FAST, s.FAST] = -hours, slow, fast
+        self._counted_rows[...] = self._counted_columns[...] = step.dot(self._counted_rows)
+        cc += variance - hours * (2.0 * co - hours * oo)
+        co, cs, cf = co - hours * oo, slow * (cs - hours * os), fast * (cf - hours * of)
+        os, of, sf = slow * os, fast * of, slow * fast * sf
+        ss, ff = 1.0 + slow * slow * (ss - 1.0), 1.0 + fast * fast * (ff - 1.0)
+        self._corner.flat = (cc, co, cs, cf, co, oo, os, of, cs, os, ss, sf, cf, of, sf, ff)
 
     def stand(self, days: float) -> None:
         """The drain takes its charge, though not quite the same every day."""
@@ -81,12 +90,11 @@ class Hypothesis:
 
         One that is further off than `most_sigmas` counts for less.
         """
-        spread = self.covariance.dot(row)
-        variance = abs(float(spread.dot(row))) + noise
-        scale = 1.0 / sqrt(max(variance, (innovation / most_sigmas) ** 2))
-        spread *= scale
-        self.state += spread * (innovation * scale)
-        self.covariance -= spread[:, None].dot(spread[None])
+        variance = abs(float(self.covariance.dot(row, self._spread).dot(row))) + noise
+        least = (innovation / most_sigmas) ** 2
+        self._gains[-1, 0] = -innovation
+        self._gains *= 1.0 / sqrt(variance if variance > least else least)
+        self.table -= self._gains.dot(self._spread_row)
         return log_likelihood(innovation * innovation / variance, variance)
 
     def raise_to(self, row: Floats, least: float) -> None:

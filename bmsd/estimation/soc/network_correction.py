@@ -3,10 +3,9 @@
 from math import exp, inf, log, sqrt
 
 from bmsd.estimation.cell import states as s
-from bmsd.estimation.cell.curve import Curve, charge_row
+from bmsd.estimation.cell.curve import charge_row, place
 from bmsd.estimation.cell.load import Load
-from bmsd.estimation.numeric import Floats, clamp
-from bmsd.estimation.soc.correction import Verdict
+from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc.hypothesis import Hypothesis
 from bmsd.estimation.soc.reading import Reading
 from bmsd.estimation.soc.summary import SOC_SIGMA_GAIN
@@ -62,31 +61,43 @@ class NetworkCorrection(Stored):
         self.sigma_gain += fraction * (reading.soc_sigma_gain - self.sigma_gain)
         return exp(-FORGET_PER_LOG_SIGMA * abs(change))
 
-    def surprises(self, x: Hypothesis, reading: Reading) -> bool:
-        return _far(x, self._row(x, reading), reading.sigma)
-
-    def correct(self, x: Hypothesis, reading: Reading) -> Verdict:
-        row, sigma, typical_sigma = self._row(x, reading), reading.sigma, exp(self._log_sigma)
-        surprising = _far(x, row, sigma)
-        row[s.SLOW], row[s.FAST] = typical_sigma * sqrt(SLOW_FRACTION), sigma * sqrt(FAST_FRACTION)
-        jitter = clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET) - self._per_offset
-        noise = (
-            WHITE_FRACTION * sigma * sigma
-            + SLOW_FRACTION * max(sigma * sigma - typical_sigma * typical_sigma, 0.0)
-            + jitter * jitter * x.covariance.item(s.OFFSET, s.OFFSET)
-        )
-        innovation = -float(row.dot(x.state)) - self._per_offset * reading.offset_rate
-        return Verdict(x.update(row, innovation, noise, OUTLIER_SIGMAS), surprising)
-
-    def _row(self, x: Hypothesis, reading: Reading) -> Floats:
-        """Gives the hypothesis's SOC less the reading's."""
-        curve, soc = Curve(x.state), reading.soc
-        span = (curve.charge(soc + CHORD_SOC) - curve.charge(soc - CHORD_SOC)) / (2.0 * CHORD_SOC)
-        row = charge_row(soc, -1.0 / span)
-        row[s.CHARGE], row[s.OFFSET] = 1.0 / span, -self._per_offset
-        return row
+    def measurement(self, reading: Reading) -> "Measurement":
+        """After `follow`."""
+        return Measurement(reading, exp(self._log_sigma), self._per_offset)
 
 
-def _far(x: Hypothesis, row: Floats, sigma: float) -> bool:
-    apart = (abs(float(row.dot(x.state))) / SURPRISE_SIGMAS) ** 2 - sigma * sigma
-    return apart > 0.0 and apart > x.variance(row)
+class Measurement:
+    """One reading, for every rival. It is taken in charge rather than in SOC, so that they can share its row."""
+
+    __slots__ = ("_chord", "_jitter", "_noise", "_per_offset", "_reading", "_row", "_slow_sigma")
+
+    def __init__(self, reading: Reading, typical_sigma: float, per_offset: float) -> None:
+        soc, variance = reading.soc, reading.sigma * reading.sigma
+        self._reading, self._per_offset, self._slow_sigma = reading, per_offset, typical_sigma * sqrt(SLOW_FRACTION)
+        self._noise = WHITE_FRACTION * variance + SLOW_FRACTION * clamp(variance - typical_sigma**2, 0.0, inf)
+        self._jitter = clamp(reading.per_offset, -MOST_PER_OFFSET, MOST_PER_OFFSET) - per_offset
+        self._chord = place(s.CURVE_SOCS, soc - CHORD_SOC) + place(s.CURVE_SOCS, soc + CHORD_SOC)
+        self._row = charge_row(soc, -1.0)
+        self._row[s.CHARGE] = 1.0
+
+    def surprises(self, x: Hypothesis) -> bool:
+        """Before any `correct`, so that the row has no passing errors in it."""
+        span, row = self._aim(x), self._row
+        apart = (float(row.dot(x.state)) / SURPRISE_SIGMAS) ** 2 - (span * self._reading.sigma) ** 2
+        return apart > 0.0 and apart > x.variance(row)
+
+    def correct(self, x: Hypothesis) -> float:
+        """Returns the log of the reading's likelihood."""
+        span, row, reading = self._aim(x), self._row, self._reading
+        row[s.SLOW], row[s.FAST] = span * self._slow_sigma, span * reading.sigma * sqrt(FAST_FRACTION)
+        noise = self._noise + self._jitter * self._jitter * x.covariance.item(s.OFFSET, s.OFFSET)
+        innovation = -float(row.dot(x.state)) - span * self._per_offset * reading.offset_rate
+        return x.update(row, innovation, span * span * noise, OUTLIER_SIGMAS) + log(abs(span))
+
+    def _aim(self, x: Hypothesis) -> float:
+        """Makes the row give this rival's charge less the reading's. Returns its charge in a unit of SOC there."""
+        (n, low, m, high), knots = self._chord, x.state[s.CURVE].tolist()
+        below, above = knots[n] + low * (knots[n + 1] - knots[n]), knots[m] + high * (knots[m + 1] - knots[m])
+        span: float = (above - below) / (2.0 * CHORD_SOC)
+        self._row[s.OFFSET] = -self._per_offset * span
+        return span

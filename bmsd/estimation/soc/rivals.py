@@ -1,18 +1,20 @@
-"""The hypotheses that are still in the running: their weights, their merging and what they say together."""
+"""The hypotheses that are still in the running: their weights and their merging."""
 
 from base64 import b64decode, b64encode
 from itertools import combinations
 from math import exp, log
+from operator import attrgetter
 
 import numpy as np
 
 from bmsd.estimation.cell import states as s
-from bmsd.estimation.numeric import Floats
+from bmsd.estimation.numeric import Floats, clamp
 from bmsd.estimation.soc.hypothesis import Hypothesis
 
 MOST_RIVALS = 4  # and twice as many just after a gap
 LEAST_WEIGHT, LEAST_KEPT_WEIGHT = 1e-4, 2e-3
 MERGE_COST = 0.006  # two are merged when that blurs the answer by less than this much charge
+_LOG_WEIGHT = attrgetter("log_weight")
 _LOWER = np.tril_indices(s.STATES)
 _PACKED = 2 + s.STATES + len(_LOWER[0])
 
@@ -27,24 +29,12 @@ class Rivals(list[Hypothesis]):
 
     def rank(self, drop: bool) -> None:
         """Those that have no chance left are dropped, or else kept at the least weight until they are merged."""
-        self.sort(key=lambda x: -x.log_weight)
+        self.sort(key=_LOG_WEIGHT, reverse=True)
         best, least = self[0].log_weight, log(LEAST_WEIGHT if drop else LEAST_KEPT_WEIGHT)
         for x in self:
-            x.log_weight = max(x.log_weight - best, least)
+            x.log_weight = clamp(x.log_weight - best, least, 0.0)
         while drop and self[-1].log_weight == least:
             self.pop()
-
-    def moments(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The mean and the covariance of what `rows` give."""
-        if len(self) == 1:
-            return rows.dot(self[0].state), rows.dot(self[0].covariance).dot(rows.T)
-        weights, means = np.array(self.weights()), np.array([rows.dot(x.state) for x in self])
-        mean = weights.dot(means)
-        means -= mean
-        covariance = (means.T * weights).dot(means)
-        for weight, x in zip(weights.tolist(), self, strict=True):
-            covariance += weight * rows.dot(x.covariance).dot(rows.T)
-        return mean, covariance
 
     def merge(self, rows: Floats, most: int, alike: bool = False) -> None:
         """Merges the rivals that differ least in what `rows` give, down to `most`; with `alike`, any that hardly do."""
@@ -70,7 +60,7 @@ class Rivals(list[Hypothesis]):
         for row in table:
             (log_weight, moved), covariance = row[:2].tolist(), np.zeros((s.STATES, s.STATES))
             covariance[_LOWER] = covariance.T[_LOWER] = row[2 + s.STATES :]
-            rivals.append(Hypothesis(row[2 : 2 + s.STATES].astype(float), covariance, log_weight, moved))
+            rivals.append(Hypothesis(row[2 : 2 + s.STATES], covariance, log_weight, moved))
         return rivals
 
 

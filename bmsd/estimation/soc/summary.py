@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bmsd.estimation.cell import states as s
-from bmsd.estimation.cell.curve import Curve
+from bmsd.estimation.cell.curve import along
 from bmsd.estimation.numeric import Floats, clamp
+from bmsd.estimation.soc.moments import Moments
 from bmsd.estimation.soc.nameplate import weigh_nameplate
 from bmsd.estimation.soc.rivals import Rivals
 
@@ -18,7 +19,6 @@ CAPACITY_SIGMA_GAIN = 1.2
 CAPACITY_SIGMA_FLOOR = 0.0094
 
 CAPACITIES, NO_IDEA_SIGMA = (0.1, 5.0), 0.3
-DEPTH, CAPACITY, OFFSET, NAMEPLATE = range(4)  # the rows that are summarised. Rivals are compared by the first three
 OFFSET_HOURS = 10.0  # two offsets differ by as much as they would count in this time
 
 
@@ -49,23 +49,20 @@ def summary_rows(ends: Floats) -> Floats:
     return np.vstack([ends, OFFSET_HOURS * s.unit(s.OFFSET), s.unit(s.NAMEPLATE)])
 
 
-def summarise(rivals: Rivals, rows: Floats, coverage: float | None, network_gain: float | None) -> Summary:
+def summarise(m: Moments, likeliest: Floats, coverage: float | None, network_gain: float | None) -> Summary:
     """`coverage` is given for a generic model, and `network_gain` for one whose networks have calibrated sigma."""
-    means, covariance = rivals.moments(rows)
     if coverage is not None:
-        means, covariance = weigh_nameplate(means, covariance, CAPACITY, NAMEPLATE, coverage)
-    depth, capacity, offset, _ = means.tolist()
-    (of_depth, of_both), (_, of_capacity) = covariance[:OFFSET, :OFFSET].tolist()
-    capacity = clamp(capacity, *CAPACITIES)
-    used = clamp(depth / capacity, 0.0, 1.0)
-    of_soc = abs(of_depth - 2.0 * used * of_both + used * used * of_capacity) / capacity**2
+        weigh_nameplate(m, coverage)
+    capacity = clamp(m.capacity, *CAPACITIES)
+    used = clamp(m.depth / capacity, 0.0, 1.0)
+    of_soc = abs(m.of_depth - 2.0 * used * m.depth_with_capacity + used * used * m.of_capacity) / (capacity * capacity)
     if network_gain is None:
-        soc_sigma = SOC_SIGMA_GAIN * sqrt(of_soc + DEPTH_IN_SOC_SIGMA**2 * abs(of_depth))
+        soc_sigma = SOC_SIGMA_GAIN * sqrt(of_soc + DEPTH_IN_SOC_SIGMA**2 * abs(m.of_depth))
     else:
         soc_sigma = network_gain * sqrt(of_soc)
-    capacity_sigma = hypot(CAPACITY_SIGMA_GAIN * sqrt(abs(of_capacity)), CAPACITY_SIGMA_FLOOR)
-    model_soc = Curve(rivals[0].state).soc(rivals[0].state.item(s.CHARGE))
-    return Summary(depth, soc_sigma, capacity, capacity_sigma, offset / OFFSET_HOURS, model_soc)
+    capacity_sigma = hypot(CAPACITY_SIGMA_GAIN * sqrt(abs(m.of_capacity)), CAPACITY_SIGMA_FLOOR)
+    model_soc = along(likeliest[s.CURVE].tolist(), s.CURVE_SOCS, likeliest.item(s.CHARGE))
+    return Summary(m.depth, soc_sigma, capacity, capacity_sigma, m.offset / OFFSET_HOURS, model_soc)
 
 
 def own_variance(capacity_sigma: float) -> float:
@@ -74,6 +71,10 @@ def own_variance(capacity_sigma: float) -> float:
 
 
 def losses(rivals: Rivals) -> Losses:
-    means, covariance = rivals.moments(np.array([s.unit(s.LOST_LITHIUM), s.unit(s.LOST_MATERIAL)]))
-    sigmas = CAPACITY_SIGMA_GAIN * np.sqrt(abs(covariance.diagonal()))
-    return Losses(means.item(0), sigmas.item(0), means.item(1), sigmas.item(1))
+    weights, figures = rivals.weights(), []
+    for n in (s.LOST_LITHIUM, s.LOST_MATERIAL):
+        each = [(weight, x.state.item(n), x.covariance.item(n, n)) for weight, x in zip(weights, rivals, strict=True)]
+        mean = sum(weight * loss for weight, loss, _ in each)
+        variance = sum(weight * (own + (loss - mean) ** 2) for weight, loss, own in each)
+        figures += [mean, CAPACITY_SIGMA_GAIN * sqrt(abs(variance))]
+    return Losses(*figures)

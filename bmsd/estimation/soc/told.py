@@ -9,8 +9,9 @@ from bmsd.estimation.cell import states as s
 from bmsd.estimation.numeric import Floats, clamp
 from bmsd.estimation.soc.ageing import keep_possible
 from bmsd.estimation.soc.hypothesis import Hypothesis
+from bmsd.estimation.soc.moments import CAPACITY, DEPTH
 from bmsd.estimation.soc.rivals import Rivals
-from bmsd.estimation.soc.summary import CAPACITY, CAPACITY_SIGMA_GAIN, DEPTH, Summary, own_variance
+from bmsd.estimation.soc.summary import CAPACITY_SIGMA_GAIN, Summary, own_variance
 
 FAR_SIGMAS = 3.0
 

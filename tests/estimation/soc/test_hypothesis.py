@@ -1,10 +1,13 @@
 """The filter's algebra against the textbook's, on random Gaussians."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
 from bmsd.estimation.cell import states as s
 from bmsd.estimation.soc.hypothesis import Hypothesis
+from bmsd.estimation.soc.moments import Moments, Projection
 from bmsd.estimation.soc.nameplate import CEILING, CEILING_ODDS, weigh_nameplate
 from bmsd.estimation.soc.rivals import Rivals
 
@@ -38,13 +41,22 @@ def test_an_update_is_kalmans_and_an_outlier_counts_for_less():
     assert 0 < row @ (outlier.state - before.state) < 10
 
 
+def test_the_moments_are_those_of_the_mixture():
+    rivals, rows = Rivals(map(drawn, range(3))), drawn(3).covariance[:4] * (np.arange(s.STATES) % 7 == 3)
+    weights, means = rivals.weights(), [rows @ x.state for x in rivals]
+    covariance = np.cov(means, rowvar=False, ddof=0, aweights=weights)
+    covariance += np.average([rows @ x.covariance @ rows.T for x in rivals], axis=0, weights=weights)
+    expected = [*np.average(means, axis=0, weights=weights), covariance[0, 0], *covariance[1, :3], *covariance[3]]
+    assert astuple(Projection(rows).moments(rivals)) == pytest.approx(expected)
+
+
 def test_merging_keeps_the_moments_and_packing_keeps_every_bit():
-    rivals, rows = Rivals(map(drawn, range(4))), np.eye(s.STATES)[:3]
-    before = rivals.moments(rows)
+    rivals, rows = Rivals(map(drawn, range(4))), np.eye(s.STATES)[:4]
+    before = Projection(rows).moments(rivals)
     rivals.merge(rows, 2)
     again = Rivals.unpacked(rivals.packed())
     assert len(again) == 2
-    assert all(found == pytest.approx(expected) for found, expected in zip(again.moments(rows), before, strict=True))
+    assert astuple(Projection(rows).moments(again)) == pytest.approx(astuple(before))
     assert all((a.covariance == b.covariance).all() for a, b in zip(again, rivals, strict=True))
 
 
@@ -53,6 +65,7 @@ def test_the_ceiling_gives_the_moments_of_the_reweighted_gaussian(capacity):
     grid = np.linspace(0, 2.5, 100_001)
     weights = np.exp(-0.5 * ((grid - capacity) / 0.08) ** 2) * np.where(grid < CEILING, 1, CEILING_ODDS)
     mean = np.average(grid, weights=weights)
-    means, covariance = weigh_nameplate(np.array([capacity, 0.0]), np.diag([0.08**2, 1e-4]), 0, 1, coverage=0.0)
-    assert means[0] == pytest.approx(mean, abs=1e-4)
-    assert covariance[0, 0] == pytest.approx(np.average((grid - mean) ** 2, weights=weights), rel=1e-2)
+    moments = Moments(0.0, capacity, 0.0, 0.0, 0.0, 0.0, 0.08**2, 0.0, 0.0, 0.0, 0.0, 1e-4)
+    weigh_nameplate(moments, coverage=0.0)
+    assert moments.capacity == pytest.approx(mean, abs=1e-4)
+    assert moments.of_capacity == pytest.approx(np.average((grid - mean) ** 2, weights=weights), rel=1e-2)
