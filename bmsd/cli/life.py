@@ -58,8 +58,10 @@ def run(args: Namespace) -> None:
     from bmsd.runtime.progress import progress
 
     unwind_on_sigterm()
-    book = read_logbook(args.table, args.by, args.nominal_ah, settings_from_flags(args.log_settings))
-    new_at, forecasts = _given_origin(args.new_at, book), Forecasts(book, args.end_of_life_pct / 100, {})
+    settings = settings_from_flags(args.log_settings)
+    book = read_logbook(args.table, args.by, args.nominal_ah, settings)
+    new_at = _given_origin(args.new_at, book, settings.date_order)
+    forecasts = Forecasts(book, args.end_of_life_pct / 100, {})
     wander = book.wander if args.wander_pct is None else args.wander_pct / 100
     with ExitStack() as outputs:
         # Opened first, so that a bad name is found before the work.
@@ -81,7 +83,7 @@ def run(args: Namespace) -> None:
         show(forecasts.summary())
 
 
-def _given_origin(text: str | None, book: "Logbook") -> float | None:
+def _given_origin(text: str | None, book: "Logbook", date_order: str | None) -> float | None:
     from bmsd.io.logs.logbook import DATE, HIGHEST_AGE, days_of
     from bmsd.io.logs.numbers import POINT, number
     from bmsd.io.logs.stamps import date_orders
@@ -90,6 +92,7 @@ def _given_origin(text: str | None, book: "Logbook") -> float | None:
         return None
     if book.axis == DATE:
         orders = date_orders(text) or {"dmy"}
+        orders = orders & {date_order or ""} or orders
         age, form = float(days_of([text], min(orders))[0]) if len(orders) == 1 else nan, "a date such as 2019-06-01"
     else:
         age, form = number(text, POINT), f"a number, as in the table's {book.axis}"

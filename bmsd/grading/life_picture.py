@@ -14,6 +14,7 @@ from bmsd.io.logs.logbook import DATE
 MOST_PANELS, COLUMNS = 12, 3
 FARTHEST = 20.0  # in lengths of the history: any further, and the history could not be seen
 LONGEST_DAYS = 100 * 365.0
+NO_FAN = {Finding.ENDED: ": ended", Finding.TOO_FEW: ": too few rows"}
 
 
 def fan_picture(title: str, forecasts: Forecasts) -> bytes:
@@ -22,20 +23,21 @@ def fan_picture(title: str, forecasts: Forecasts) -> bytes:
 
 def _draw(title: str, forecasts: Forecasts) -> Figure:
     """Of many cells, those with the least life left."""
-    shown = sorted(forecasts.outlooks.items(), key=lambda item: np.nan_to_num(item[1].left[1], nan=np.inf))
-    shown = shown[:MOST_PANELS]
+    read = [item for item in forecasts.outlooks.items() if item[1].soh.size]
+    shown = sorted(read, key=lambda item: np.nan_to_num(item[1].left[1], nan=np.inf))[:MOST_PANELS]
     rows = ceil(len(shown) / COLUMNS)
     figure = new_figure(title, max(2.6 * rows, 4.5))
     for n, (name, outlook) in enumerate(shown, 1):
         draw_fan(axes := figure.add_subplot(rows, min(len(shown), COLUMNS), n), outlook, forecasts)
         if len(shown) > 1:
-            axes.set_title(short_name(name, 1))
+            axes.set_title(short_name(name, 1) + NO_FAN.get(outlook.finding, ""))
             axes.tick_params("x", labelrotation=30)
-    max(figure.axes, key=lambda axes: len(axes.get_legend_handles_labels()[1])).legend(loc="upper right")
+    keys = {label: mark for axes in figure.axes for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(keys.values(), keys, loc="outside right center")
     if len(shown) == 1:
         caption(figure, forecasts.sentences(shown[0][1]))
-    elif len(shown) < len(forecasts.outlooks):
-        caption(figure, f"The {len(shown)} cells with the least life left, of {len(forecasts.outlooks)}.")
+    elif len(shown) < len(read):
+        caption(figure, f"The {len(shown)} cells with the least life left, of {len(read)}.")
     return figure
 
 
@@ -50,7 +52,7 @@ def draw_fan(axes: Axes, outlook: Outlook, forecasts: Forecasts) -> None:
     if outlook.spikes.size:
         ages, soh = outlook.spikes
         axes.plot(ages, np.clip(100 * soh, bottom, top), "x", color=FIT, clip_on=False, label="left out")
-    if outlook.finding in (Finding.FADING, Finding.NO_CHANGE):
+    if outlook.finding not in NO_FAN:
         length, (low, middle, high) = np.ptp(outlook.ages), outlook.left
         reach = min(max(1.1 * high, 0.1 * length), max(FARTHEST * length, 1.2 * middle))
         ages = np.linspace(outlook.ages[-1], outlook.last_age + (min(reach, LONGEST_DAYS) if dated else reach), 120)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmsd.estimation.constants import YEAR_DAYS
 from bmsd.estimation.life.history import LEAST_POINTS
 from bmsd.estimation.life.logbook import Finding, Outlook
 from bmsd.grading.table import Row, number, screen
 from bmsd.io.files.text import printable
 from bmsd.io.logs.logbook import DATE, Logbook
 
-YEAR_DAYS = 365.25
 LAST_DAY = (date.max - date(1970, 1, 1)).days
 EARLY_FRACTION = 1 / 3  # of the way from the first capacity to the end
 NOTES = {
@@ -75,6 +75,8 @@ class Forecasts(NamedTuple):
             text += f" That is around {dates[1]}, or between {dates[0]} and {dates[2]}."
         if remark := note(outlook):
             text += f" {remark.capitalize()}."
+        elif outlook.soh[-1] >= outlook.soh[0]:
+            text += " Capacity is no lower than in the first row, so this is only a wide guess."
         elif outlook.soh[0] - outlook.soh[-1] < EARLY_FRACTION * (outlook.soh[0] - self.end_soh):
             text += " Little of the fade has been seen: if the battery is young, it may well last longer."
         if spikes := outlook.spikes.shape[1]:

@@ -82,6 +82,28 @@ def test_dates_give_days_and_an_end_date(life, form):
     assert row["end_low_date"] < row["end_date"] < row["end_high_date"]
 
 
+def test_a_replaced_pack_is_forecast_from_its_own_rows(life):
+    own = table("km,soh", lambda n, pct: f"{90_000 + 1000 * n},{pct + 2}")
+    rows, messages = life(own + "\n0,99\n30000,93\n60000,85\n85000,78")
+    assert rows == life(own)[0]
+    assert "as if the pack was replaced. Earlier rows left out: 4." in messages
+
+
+@pytest.mark.parametrize("slips", [{0: 60}, {5: 60}, {5: 60, 6: 61}, {9: 110, 10: 109}, {14: 99}])
+def test_a_slip_is_no_new_pack(life, slips):
+    assert "replaced" not in life(table("km,soh", lambda n, pct: f"{1000 * n},{slips.get(n, pct)}"))[1]
+
+
+def test_the_order_of_dates_also_holds_for_the_day_when_it_was_new(life):
+    dated = table("date,soh", lambda n, pct: f"{DATES[n]},{pct}")
+    assert life(dated, "--new-at 01/06/2019 --log date_order=mdy") == life(dated, "--new-at 2019-01-06")
+
+
+def test_a_rising_capacity_is_called_a_guess(bmsd):
+    Path("t.csv").write_text(table(line=lambda n, _: f"{100 * n},{90 + 0.3 * n}"))
+    assert "only a wide guess" in " ".join(bmsd("life t.csv")[1].split())
+
+
 def test_a_workbook_with_two_axes(life):
     book = Workbook()
     sheet = book.create_sheet("log")

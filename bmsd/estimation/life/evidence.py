@@ -3,10 +3,9 @@
 import numpy as np
 
 from bmsd.estimation.constants import YEAR_DAYS
-from bmsd.estimation.life.history import History
+from bmsd.estimation.life.history import NEW_PACK_RISE, History
 from bmsd.estimation.record.health_history import LEARNING_AGE, Point
 
-NEW_PACK_RISE = 0.12  # no rest gives back so much capacity
 LEAST_AGE = 1.0  # of a pack at its first reading
 
 # Tuned on replays of the training cells and on simulated years of packs.

@@ -12,11 +12,12 @@ import numpy as np
 from bmsd.estimation.life.curves import Curves, Indices
 from bmsd.estimation.life.history import History
 from bmsd.estimation.life.noise import Noise
-from bmsd.estimation.life.particles import Expected, Particles
+from bmsd.estimation.life.particles import LATE_POWER, Expected, Particles
 from bmsd.estimation.numeric import Floats
 
 BATCHES, BATCH = 16, 512
 SURVIVORS = 512
+QUANTILES = (0.05, 0.5, 0.95)  # of the life left, as every forecast gives them
 AHEAD_ROWS = 128  # are run on at a time, to spare the daemon's memory
 AHEAD = np.r_[0.0, np.geomspace(0.02, 20_000.0, 35)]  # in lengths of the history
 
@@ -29,10 +30,7 @@ WALK_SIGMA = 0.03
 WOBBLE_SIGMA, WOBBLE_LASTS = 0.02, 0.1
 SLOPE_SIGMA, SLOPE_LASTS = 0.07, 0.28
 STRAYING_AHEAD = 0.55  # a change of pace covers the rest
-LATE_POWER = 2.0
-"""With no expected length of life, the chance that a fraction u of it has been seen grows as u to this power, less 1.
-A history in which fade shows is more often well along than just begun."""
-EARLY_FRACTION = 0.2  # under this u the chance stays level, or the interval would rule out that a battery is young
+EARLY_FRACTION = 0.2  # under this u, LATE_POWER has no say, or the interval would rule out that a battery is young
 
 
 class Likeness(NamedTuple):

@@ -14,6 +14,7 @@ NOISE_PER_ROUGHNESS = 1.2  # of white noise, from the median distance of a row f
 LEAST_NOISE = 0.0008
 BENT_ROWS, MOST_BENT_NOISE = 5, 0.005  # in so few rows, all falling, more roughness than this is the curve's own bend
 SHOWING_SIGMAS = 3.0
+NEW_PACK_RISE = 0.12  # no rest gives back so much capacity
 
 
 class History(NamedTuple):

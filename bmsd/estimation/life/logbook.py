@@ -9,9 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bmsd.estimation.life.curves import Curves
-from bmsd.estimation.life.forecaster import Forecaster
+from bmsd.estimation.life.forecaster import QUANTILES, Forecaster
 from bmsd.estimation.life.history import (
     LEAST_POINTS,
+    NEW_PACK_RISE,
     SHOWING_SIGMAS,
     TESTED_POINTS,
     History,
@@ -21,12 +22,12 @@ from bmsd.estimation.life.history import (
 from bmsd.estimation.life.particles import Expected
 from bmsd.estimation.numeric import Floats
 
-QUANTILES = (0.05, 0.5, 0.95)
 NEW_AT_ORIGIN, NEW_AT_FIRST_ROW = 0.97, 0.5  # the chance that it was new where a count began, and where a diary did
 HIGHEST_NEW_SOH = 1.03  # more than this tells of a modest nameplate, and not of the shape of the life
 UNSEEN = Expected(span=5.0, sigma=1.3)  # in lengths of a history that shows no change: from under one to over forty
 LEAST_SPIKE, SPIKE_SIGMAS, MOST_SPIKES = 0.02, 6.0, 20
 LEAST_END_SPIKE = 0.06  # a smaller fall at the end is more often a knee
+SLIP_ROWS, SLIP_SHARE = 3, 0.75  # a rise is a slip if a fall of this share of it lies within so many rows
 TREND_SIGMAS = 2.5
 WANDER_LASTS = 0.2  # in lengths of the history
 
@@ -85,6 +86,16 @@ def outlook(
         return ended
     finding = Finding.FADING if changed else Finding.NO_CHANGE
     return Outlook(finding, ages, soh, spikes, left, now + length * lives.ages_ahead, scale * lives.soh)
+
+
+def replaced_at(ages: Floats, soh: Floats) -> float | None:
+    """The age of the first row of the latest pack, if capacity has stepped up for good, with two rows either side."""
+    ages, soh = _in_order(ages, soh)
+    steps = np.diff(soh)
+    for n in np.flatnonzero(steps > NEW_PACK_RISE)[::-1]:
+        if 0 < n < len(steps) - 1 and steps[max(n - SLIP_ROWS, 0) : n + SLIP_ROWS + 1].min() > -SLIP_SHARE * steps[n]:
+            return float(ages[n + 1])
+    return None
 
 
 def _in_order(ages: Floats, soh: Floats) -> tuple[Floats, Floats]:

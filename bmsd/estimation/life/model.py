@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bmsd.estimation.life.curves import SPAN_FADE
 from bmsd.estimation.numeric import Floats
 
 
@@ -23,7 +24,9 @@ class LifeModel:
     def span(self) -> float:
         """The cycles in which the curve loses a fifth, or would."""
         lost = self.soh[0] - self.soh
-        return float(np.interp(0.2, lost, self.cycles) if lost[-1] > 0.2 else self.cycles[-1] * 0.2 / lost[-1])
+        if lost[-1] > SPAN_FADE:
+            return float(np.interp(SPAN_FADE, lost, self.cycles))
+        return float(self.cycles[-1] * SPAN_FADE / lost[-1])
 
     def at(self, cycles: Floats) -> Floats:
         slope = (self.soh[-1] - self.soh[-2]) / (self.cycles[-1] - self.cycles[-2])

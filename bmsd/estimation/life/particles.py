@@ -13,7 +13,9 @@ SHORT_POWER = 1.5  # short stretches are drawn more often, since it takes finer 
 # A blend is a life that no cell has had, such as a slowing fade with a knee still to come.
 BLENDED_SHARE, MOST_BLEND, BLEND_PACE_SIGMA = 0.27, 0.5, 0.6
 STRAY_SIGMA = 2.0  # a vehicle is no laboratory
-LATE_SLOPE = 2.0  # as the forecaster's LATE_POWER, for the `late_share`
+LATE_POWER = 2.0
+"""With no expected length of life, the chance that a fraction u of it has been seen grows as u to this power, less 1.
+A history in which fade shows is more often well along than just begun."""
 SEARCHING_SHARE = 0.3  # are drawn with no regard to what is expected, and weighted for it, so that a stray is found
 MOST_AT_ONCE = 6500  # values of the curves, so that the working arrays add little to the daemon's memory
 
@@ -42,7 +44,7 @@ class Expected(NamedTuple):
         seen = np.where(noise.uniform() < SEARCHING_SHARE, anywhere, age / self.span * np.exp(sigmas * noise.normal()))
         drawn = self.density(np.log(age / self.span / seen))
         searched = np.where(seen < OLDEST_SPANS, (seen / OLDEST_SPANS) ** (1 / SHORT_POWER) / SHORT_POWER, 0.0)
-        late = np.where(seen < OLDEST_SPANS, LATE_SLOPE * (seen / OLDEST_SPANS) ** LATE_SLOPE, 0.0)
+        late = np.where(seen < OLDEST_SPANS, LATE_POWER * (seen / OLDEST_SPANS) ** LATE_POWER, 0.0)
         return seen, np.log((drawn + self.late_share * late) / (drawn + SEARCHING_SHARE * (searched - drawn)))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmsd.estimation.life.evidence import recorded_history
-from bmsd.estimation.life.forecaster import BATCHES, Forecaster, Lives
+from bmsd.estimation.life.forecaster import BATCHES, QUANTILES, Forecaster, Lives
 from bmsd.estimation.life.mixture import COMPONENTS, fit_mixture
 from bmsd.estimation.life.model import LifeModel
 from bmsd.estimation.life.prior import Prior
@@ -118,7 +118,7 @@ class LifeTracker(Stored):
     def _publish(self, lives: Lives) -> None:
         """Age left is shared out between cycles and days as it has been of late."""
         left = self.usage.cycles_per_age * lives.ages_left
-        low, median, high = (float(left[round(share * (len(left) - 1))]) for share in (0.05, 0.5, 0.95))
+        low, median, high = (float(left[round(share * (len(left) - 1))]) for share in QUANTILES)
         days = median / self.usage.cycles_per_day
         fast = _is_fast(lives, self._model, self._asked.soh) if self._model else nan
         self.forecast, self.mixture = Forecast(median, low, high, days, float(fast)), fit_mixture(left)

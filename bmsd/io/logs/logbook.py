@@ -10,8 +10,10 @@ import numpy as np
 
 from bmsd.errors import InputError
 from bmsd.estimation.constants import DAY_S
+from bmsd.estimation.life.logbook import replaced_at
 from bmsd.estimation.numeric import Floats
 from bmsd.io.config.log import LogSettings
+from bmsd.io.files.text import printable
 from bmsd.io.logs.cells import DELIMITERS, head_lines, split
 from bmsd.io.logs.detect import open_source
 from bmsd.io.logs.notation import date_order, decimal_marks
@@ -120,7 +122,23 @@ def read_logbook(path: Path, by: str | None, nominal_ah: float | None, settings:
     if lost := np.count_nonzero(~usable):
         first = header.as_written(rows[np.argmin(usable)])
         warnings.append(f"{path}: blank, unreadable or impossible rows left out: {lost}. The first is {first!r:.120}.")
-    return Logbook(header.axis, {name: np.array([ages[own], soh[own]]) for name, own in places.items()}, warnings)
+    book = Logbook(header.axis, {name: np.array([ages[own], soh[own]]) for name, own in places.items()}, warnings)
+    if header.axis != "cycles":  # a tester's count is of one cell, but a vehicle's age runs on through its packs
+        _drop_earlier_packs(path, book)
+    return book
+
+
+def _drop_earlier_packs(path: Path, book: Logbook) -> None:
+    dropped = {}
+    for name, rows in book.cells.items():
+        if (age := replaced_at(*rows)) is not None:
+            book.cells[name], dropped[name] = rows[:, rows[0] >= age], np.count_nonzero(rows[0] < age)
+    if dropped:
+        book.warnings.append(
+            f"{path}: the capacity of {printable(next(iter(dropped))):.40}"
+            f"{f' and {len(dropped) - 1} more' * (len(dropped) > 1)} steps up as if the pack was replaced. "
+            f"Earlier rows left out: {sum(dropped.values())}. If it was not replaced, correct those rows."
+        )
 
 
 def days_of(dates: Sequence[str], order: str) -> Floats:
