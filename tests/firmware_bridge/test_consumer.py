@@ -36,7 +36,7 @@ def c(tmp_path_factory):
     if not shutil.which("gcc"):
         pytest.skip("there is no gcc to compile the C decoder with")
     folder = tmp_path_factory.mktemp("consumer")
-    source = re.search("```c\n(.*?)```", (FOLDER.parents[1] / "docs/reference/consumers.md").read_text(), re.S)[1]
+    source = re.search("```c\n(.*?)```", (FOLDER.parents[1] / "docs/reference/can-frames.md").read_text(), re.S)[1]
     for name, fields in FRAMES.items():
         source += "".join(reader(name[5:], signal) for signal in (*(x.name for x in fields), "counter", "status"))
     (folder / "ecu.c").write_text(source)
