@@ -4,13 +4,12 @@ import argparse
 import gc
 import logging
 import signal
-import sys
 import threading
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bmsd.cli.lean_imports import import_libraries
 from bmsd.cli.stops import catch_stops
 
 if TYPE_CHECKING:
@@ -42,15 +41,7 @@ def run(args: argparse.Namespace) -> None:
 
 def prepare(path: Path) -> "Config":
     """Imports the libraries and reads the config, so that they cost the daemon as little as they can."""
-    # asyncio and hashlib do without OpenSSL, which takes 5 MiB. A driver that needs it can still import it later.
-    hidden = [name for name in ("ssl", "_hashlib") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        for name in ("asyncio", "hashlib", "hmac"):
-            import_module(name)
-    finally:
-        for name in hidden:
-            del sys.modules[name]
+    import_libraries()
 
     from bmsd.runtime.kept_model import starting_config
 

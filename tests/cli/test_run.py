@@ -147,3 +147,15 @@ def test_starts_without_openssl_and_leaves_it_to_a_driver_that_needs_it(tmp_path
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.split() == ["[]", "True"], done.stderr
+
+
+def test_the_unused_parts_of_its_libraries_load_only_when_they_are_used(tmp_path):
+    (tmp_path / "c.yaml").write_text("vehicle: leaf_ze0")
+    script = (
+        "import pathlib, sys; from bmsd.cli.run import prepare; prepare(pathlib.Path('c.yaml'));"
+        "from bmsd.runtime import demo, service; list(demo.play(30));"
+        "print(sorted({'numpy.fft', 'numpy.polynomial', 'numpy.random'} & set(sys.modules)));"
+        "import numpy; print(numpy.random.default_rng(0).integers(1), numpy.random.__file__ > '')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["[]", "0", "True"], done.stderr
