@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from math import hypot, inf, nan, sqrt
 
 import numpy as np
@@ -13,6 +14,7 @@ from bmsd.estimation.constants import ROOM_C
 from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.numeric import Floats, as_floats, clamp, filler
 
+KEPT_TABLES = 8  # a sensor reads in steps, and goes to and fro among a few of them
 _running_max = np.maximum.accumulate
 
 
@@ -43,29 +45,21 @@ class CircuitSolver:
         # On the OCV's own knots, one product gives the terminal voltage at every SOC.
         terms_v = np.apply_along_axis(lambda row: np.interp(circuit.ocv_soc, circuit.soc, row), 2, circuit.terms_v)
         tables_v = np.insert(terms_v, len(TERMS), circuit.ocv_v, axis=1)  # the OCV is a last term, whose input is 1
-        self._tables_v, self._warmer_v = list(tables_v), list(np.diff(tables_v, axis=0))
-        self._table_c, self._table_v = nan, tables_v[0]
-        self._terms_v = self._table_v[:-1]
+        self._tables_at = lru_cache(KEPT_TABLES)(partial(_tables_at, self._temperatures_c, tables_v))
         self._r0_c, self._r0_place = nan, (0, 0.0)
         self._inputs = np.zeros(len(TERMS) + 1)
         self._fill_inputs = filler(self._inputs)
 
     def terms_v(self, temperature_c: float) -> Floats:
         """Volts per unit of each term, indexed [term, OCV knot]."""
-        temperature_c = temperature_c if temperature_c == temperature_c else ROOM_C
-        if temperature_c != self._table_c:  # each block asks several times
-            n, fraction = locate(self._temperatures_c, temperature_c)
-            self._table_c, self._table_v = temperature_c, self._tables_v[n] + fraction * self._warmer_v[n]
-            self._table_v.setflags(False)  # it is shared
-            self._terms_v = self._table_v[:-1]
-        table: Floats = self._terms_v
-        return table
+        return self._tables_at(temperature_c if temperature_c == temperature_c else ROOM_C)[1]
 
-    def curve_v(self, terms: Sequence[float]) -> Floats:
-        """The voltage at each OCV knot, at the temperature of the last `terms_v`."""
+    def curve_v(self, terms: Sequence[float], temperature_c: float) -> Floats:
+        """The voltage at each OCV knot."""
+        table_v = self._tables_at(temperature_c if temperature_c == temperature_c else ROOM_C)[0]
         self._fill_inputs(*terms, 1.0)
         # A resistance that rises faster than the OCV could fold the curve; keep it invertible.
-        curve_v: Floats = _running_max(self._inputs.dot(self._table_v))
+        curve_v: Floats = _running_max(self._inputs.dot(table_v))
         return curve_v
 
     def r0_v_per_c(self, soc: float, temperature_c: float) -> float:
@@ -90,7 +84,7 @@ class CircuitSolver:
     def read(self, block: Block, history: History, offset_rate: float, resistance_ratio: float) -> CircuitReading:
         circuit, table, cell_v = self._circuit, self.terms_v(block.temperature_c), block.cell_v
         terms = history.terms(block, offset_rate, resistance_ratio)
-        curve_v = as_floats(self.curve_v(terms))
+        curve_v = as_floats(self.curve_v(terms, block.temperature_c))
         soc = self._invert(curve_v, cell_v)
         per_term_v = table[:, bisect_right(self.ocv_socs, soc, 1, len(curve_v) - 1) - 1].tolist()
         hysteresis_v, series_v, transfer_v, first_v, second_v, third_v, fourth_v = per_term_v
@@ -128,6 +122,14 @@ class CircuitSolver:
             return socs[0]
         below_v, below = curve_v[n - 1], socs[n - 1]
         return below + (cell_v - below_v) / (curve_v[n] - below_v) * (socs[n] - below)
+
+
+def _tables_at(temperatures_c: list[float], tables_v: Floats, temperature_c: float) -> tuple[Floats, Floats]:
+    """With the row of the OCV, and without it."""
+    n, fraction = locate(temperatures_c, temperature_c)
+    table_v = tables_v[n] + fraction * (tables_v[n + 1] - tables_v[n])
+    table_v.setflags(False)  # it is shared
+    return table_v, table_v[:-1]
 
 
 def unsteadiness_rate(history: History) -> float:

@@ -37,7 +37,9 @@ class Ends:
 
     def rows(self, state: Floats, full_soc: float) -> tuple[float, Floats]:
         """The SOC at which the test ends, and rows that give the depth of discharge and the capacity of a state."""
-        empty_soc = clamp(self._voltage.predict(state, self._test, 0.0).soc_at(self._cut_off_v), *EMPTY_SOCS)
+        test = self._voltage.predict(state, self._test, 0.0)
+        empty_soc = clamp(test.soc_at(self._cut_off_v), *EMPTY_SOCS)
         full, charge = charge_row(full_soc), s.unit(s.CHARGE)
-        empty = charge - self._voltage.predict(state, self._test, empty_soc).surface_row + s.unit(s.END)
+        lag = charge - test.surface_row - charge_row(0.0)  # of the bulk's charge behind the surface's, at any SOC
+        empty = charge_row(empty_soc) + lag + s.unit(s.END)
         return empty_soc, np.array([full - charge, full - empty])

@@ -1,16 +1,17 @@
 """Runs a quantised network in whichever TFLite interpreter is installed."""
 
 from dataclasses import dataclass
+from operator import le
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bmsd.estimation.cell.interpreter import open_interpreter
 from bmsd.estimation.cell.network_file import check_network
-from bmsd.estimation.numeric import Floats
+from bmsd.estimation.numeric import Floats, filler
 
 SMALL_BATCH = 4
-_LOWEST, _HIGHEST = np.array(-32767.0), np.array(32767.0)  # numpy would convert plain numbers at each call
+MOST_STEPS = 32767.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,9 @@ class QuantisedNetwork:
 
 def whole_steps(steps: Floats) -> Floats:
     """Rounds inputs in units of `input_step`, in place. They saturate instead of wrapping."""
-    np.rint(np.minimum(np.maximum(steps, _LOWEST, out=steps), _HIGHEST, out=steps), steps)
+    if not -MOST_STEPS <= steps.item(steps.argmin()) <= steps.item(steps.argmax()) <= MOST_STEPS:  # quicker to look
+        steps.clip(-MOST_STEPS, MOST_STEPS, steps)
+    np.rint(steps, steps)
     return steps
 
 
@@ -84,3 +87,23 @@ class ScaledNetwork:
     def steps(self, inputs: Floats) -> NDArray[np.int16]:
         """As `QuantisedNetwork.run` gives them."""
         return self._run.run(whole_steps((inputs - self._mean) * self._steps_per_unit))
+
+
+class ListNetwork(ScaledNetwork):
+    """Takes and gives plain floats, which is quicker for the few cases of one block."""
+
+    def __init__(self, network: Network, cases: int = 1) -> None:
+        super().__init__(network, cases)
+        self._low, self._high = network.low.tolist(), network.high.tolist()
+        self._inputs = np.zeros((cases, len(self._low)))
+        self._fill = filler(self._inputs)
+
+    def knows(self, inputs: list[float]) -> bool:
+        """As `covers`, for one case."""
+        return all(map(le, self._low, inputs)) and all(map(le, inputs, self._high))
+
+    def read(self, inputs: list[float]) -> list[list[int]]:
+        """The cases stand end to end. The outputs of each are in units of `output_step`."""
+        self._fill(*inputs)
+        outputs: list[list[int]] = self.steps(self._inputs).tolist()
+        return outputs

@@ -112,9 +112,8 @@ class VoltageModel:
         knot, fraction = locate(solver.ocv_socs, soc)
         per_term_v = solver.terms_v(temperature_c)[:, knot + (fraction > 0.5)].tolist()
         hysteresis_v, now_v, transfer_v, first_v, second_v, third_v, fourth_v = per_term_v
-        curve_v = solver.curve_v(
-            (hysteresis, ratio * now, ratio * transfer, ratio * first, ratio * second, ratio * third, ratio * fourth)
-        )
+        loads = hysteresis, ratio * now, ratio * transfer, ratio * first, ratio * second, ratio * third, ratio * fourth
+        curve_v = solver.curve_v(loads, temperature_c)
         model_v = now_v * now + transfer_v * transfer + first_v * first
         model_v += second_v * second + third_v * third + fourth_v * fourth
 

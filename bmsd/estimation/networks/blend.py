@@ -1,12 +1,10 @@
 """Runs the networks that the rules call for, and blends what they say with the filter."""
 
 from collections.abc import Mapping, Sequence
-from math import exp, nan, sqrt
+from math import exp, inf, nan, sqrt
 from typing import NamedTuple
 
-import numpy as np
-
-from bmsd.estimation.cell.network import ScaledNetwork
+from bmsd.estimation.cell.network import ListNetwork
 from bmsd.estimation.networks.model import GenericNetworks
 from bmsd.estimation.networks.selector import Rule, Situation
 from bmsd.estimation.numeric import clamp
@@ -25,6 +23,9 @@ class Word(NamedTuple):
     sigma: float = nan
 
 
+NO_WORD = Word()
+
+
 class Firing(NamedTuple):
     rule: Rule
     strength: float
@@ -41,10 +42,10 @@ class Blend(Stored):
     def __init__(self, model: GenericNetworks, rules: Sequence[Rule]) -> None:
         self._rules, self._trust = rules, model.trust
         wanted = {rule.network for rule in rules}
-        self._networks = {name: (ScaledNetwork(x), x) for name, x in model.networks.items() if name in wanted}
+        self._networks = {name: (ListNetwork(x), x) for name, x in model.networks.items() if name in wanted}
         self.shift, self.sigma, self._weight = 0.0, 1.0, 0.0
         self.strengths = {rule.name: 0.0 for rule in rules}
-        self._words = {rule.network: Word() for rule in rules}
+        self._words = {rule.network: NO_WORD for rule in rules}
 
     @property
     def firing(self) -> list[Firing]:
@@ -60,10 +61,16 @@ class Blend(Stored):
         self.shift, self.sigma, self._weight = 0.0, 1.0, 0.0
 
     def add(self, situation: Situation, inputs: Mapping[str, float]) -> None:
-        self.strengths = {rule.name: rule.strength(situation) for rule in self._rules}
-        called = {rule.network for rule in self._rules if self.strengths[rule.name] > 0.0}
-        self._words = {name: self.ask(name, inputs) if name in called else Word() for name in self._words}
-        self.take([(x.strength * x.trust, x.word) for x in self.firing])
+        self.strengths, self._words, weighed = {}, dict.fromkeys(self._words, NO_WORD), []
+        asked: dict[str, Word] = {}
+        for rule in self._rules:
+            strength = self.strengths[rule.name] = rule.strength(situation)
+            if strength > 0.0:
+                if rule.network not in asked:
+                    asked[rule.network] = self.ask(rule.network, inputs)
+                weighed.append((strength * self._trust.get(rule.name, 0.0), asked[rule.network]))
+        self._words |= asked
+        self.take(weighed)
 
     def take(self, words: Sequence[tuple[float, Word]]) -> None:
         """Each with its weight. The filter gets what weight is left, and that of any network that abstained."""
@@ -79,11 +86,12 @@ class Blend(Stored):
     def ask(self, name: str, inputs: Mapping[str, float]) -> Word:
         """A network abstains outside the range of its training."""
         if name not in self._networks:
-            return Word()
+            return NO_WORD
         run, network = self._networks[name]
-        row = np.array([[inputs[key] for key in network.names]])
-        if not run.covers(row)[0]:
-            return Word()
-        shift, log_sigma = run.rows(row)[0].tolist()
-        sigma = network.sigma_gain * exp(min(log_sigma, MOST_SIGMA))
+        row = [inputs[key] for key in network.names]
+        if not run.knows(row):
+            return NO_WORD
+        ((shift_steps, log_sigma_steps),) = run.read(row)
+        shift, log_sigma = shift_steps * run.output_step, log_sigma_steps * run.output_step
+        sigma = network.sigma_gain * exp(clamp(log_sigma, -inf, MOST_SIGMA))
         return Word(clamp(shift, -MOST_SHIFT, MOST_SHIFT), clamp(sigma, LEAST_SIGMA, MOST_SIGMA))

@@ -101,7 +101,7 @@ class Corrector(Stored):
             self._cycles_since_deep += moved / 2.0
         if self._age_s > DRIFT_FROM_S:
             self._drift = self._drift * exp(-moved / DRIFT_CHARGE) + depth - self._depth + charge
-        period_s = min(SOC_PERIOD_S, 1.0 + SOC_PERIOD_PER_AGE * self._age_s)
+        period_s = clamp(1.0 + SOC_PERIOD_PER_AGE * self._age_s, 0.0, SOC_PERIOD_S)
         self._soc_due += block.seconds / period_s + moved / SOC_PERIOD_CHARGE
         self._capacity_due += block.seconds / CAPACITY_PERIOD_S + moved / CAPACITY_PERIOD_CHARGE
         self._depth, self._age_s = depth, self._age_s + block.seconds

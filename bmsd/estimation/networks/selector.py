@@ -1,9 +1,7 @@
 """The fuzzy rules that say which network to listen to, and when to leave the filter alone."""
 
-from math import prod
 from typing import NamedTuple
 
-from bmsd.estimation.numeric import clamp
 from bmsd.estimation.soc.nameplate import COVERAGES
 
 FILTER = "filter"
@@ -26,17 +24,15 @@ class Situation(NamedTuple):
 class Term(NamedTuple):
     """A fuzzy set: a ramp over one quantity of the Situation, false at one value and true at the other."""
 
-    quantity: str
+    place: int
+    """Of that quantity."""
     false_at: float
     true_at: float
 
-    def truth(self, situation: Situation) -> float:
-        value: float = getattr(situation, self.quantity)
-        return clamp((value - self.false_at) / (self.true_at - self.false_at), 0.0, 1.0)
-
 
 def _opposites(first: str, second: str, quantity: str, first_at: float, second_at: float) -> dict[str, Term]:
-    return {first: Term(quantity, second_at, first_at), second: Term(quantity, first_at, second_at)}
+    place = Situation._fields.index(quantity)
+    return {first: Term(place, second_at, first_at), second: Term(place, first_at, second_at)}
 
 
 TERMS = {
@@ -58,7 +54,16 @@ class Rule(NamedTuple):
     network: str
 
     def strength(self, situation: Situation) -> float:
-        return prod([TERMS[term].truth(situation) for term in self.terms])
+        """The product of its terms' truths."""
+        strength = 1.0
+        for term in self.terms:
+            place, false_at, true_at = TERMS[term]
+            truth = (situation[place] - false_at) / (true_at - false_at)
+            if truth <= 0.0:
+                return 0.0
+            if truth < 1.0:
+                strength *= truth
+        return strength
 
 
 # In any situation the strengths of each set of rules add up to 1.

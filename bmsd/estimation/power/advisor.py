@@ -45,7 +45,7 @@ class Charge:
 
     def _span(self, charge: float, socs: float) -> float:
         mean = (self.left + self.drawn) / (self.full - self.empty)
-        return (max(charge, 0.0) + NEAR_END_SOC * mean) / (max(socs, 0.0) + NEAR_END_SOC)
+        return (clamp(charge, 0.0, inf) + NEAR_END_SOC * mean) / (clamp(socs, 0.0, inf) + NEAR_END_SOC)
 
 
 class Advisor(Stored):
@@ -76,7 +76,7 @@ class Advisor(Stored):
         watts = battery.series * battery.nominal_ah
         low_pct, high_pct = battery.usable_soc_pct
         charge_per_pct = (charge.left + charge.drawn) / 100.0
-        empty = charge.empty + low_pct * charge_per_pct / charge.span_down
+        empty = charge.empty + low_pct * charge_per_pct / cell.span
 
         self._age_s += block.seconds
         if self._age_s > FRESH_S or not abs(cell.soc - self._discharge.soc) < FRESH_SOC:
@@ -112,7 +112,7 @@ class Advisor(Stored):
 
     def pulse_voltages_v(self) -> list[list[float]]:
         """What the powers rest on: see `PulsePower.voltages_v`. There must have been a block since the start."""
-        return list(self._pulses.voltages_v(self._cell).tolist())
+        return self._pulses.voltages_v(self._cell)
 
     def _soc_apart(self, view: CellView, soc: float, apart_v: float) -> float:
         """How far from the mean cell's SOC is that of a cell that rests this much higher."""

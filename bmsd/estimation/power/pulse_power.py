@@ -1,5 +1,6 @@
 """The circuit run forwards from the measured voltage: what a pulse would do, and the largest that fits the limits."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from math import asinh, exp, inf, nan
 from operator import mul
@@ -11,16 +12,14 @@ from bmsd.estimation.cell.circuit import locate
 from bmsd.estimation.cell.parameters import RC_TAUS_S
 from bmsd.estimation.inputs.blocks import EXCHANGE_RATE
 from bmsd.estimation.model import CellModel
-from bmsd.estimation.numeric import Floats, as_floats, clamp, filler
+from bmsd.estimation.numeric import Floats, clamp
 
 PULSES_S = (2.0, 10.0, 30.0)
-# Every pulse is tried at once at these currents, which lie closest where the voltage bends most. They reach 50C.
+# Pulses are tried at these currents, which lie closest where the voltage bends most. They reach 50C.
 PULSE_RATES = EXCHANGE_RATE * np.sinh(np.linspace(-5.3, 5.3, 41))
 _CURRENTS: list[float] = PULSE_RATES.tolist()
-_SECONDS, _RATES = (x.ravel() for x in np.meshgrid(PULSES_S, PULSE_RATES, indexing="ij"))
-_SETTLED = 1 - np.exp(-_SECONDS / np.array(RC_TAUS_S)[:, None])
-_SHAPES = np.vstack([np.ones_like(_RATES), _RATES, np.arcsinh(_RATES / EXCHANGE_RATE), _SETTLED * _RATES, -_SETTLED])
-_CHARGE = _RATES * _SECONDS / 3600
+_TRANSFERS, _LAST = [asinh(c_rate / EXCHANGE_RATE) for c_rate in _CURRENTS], len(_CURRENTS) - 1
+_SETTLED = [(seconds / 3600, *(1 - exp(-seconds / tau_s) for tau_s in RC_TAUS_S)) for seconds in PULSES_S]
 # R0 is measured over about this long a step, of about this current.
 STEP_S, STEP_RATE = 2.0, 2.0
 LEAST_SERIES_FRACTION = 0.1
@@ -53,52 +52,73 @@ class Margin(NamedTuple):
     v_per_c: float = 0.0
 
 
+Pulse = tuple[float, float, float, float]
+"""Over the OCV at its end: the volts with no current, for each C and for each unit of transfer. Then SOC for each C."""
+
+
 class PulsePower:
     def __init__(self, model: CellModel) -> None:
-        self._model = model
-        self._socs: list[float] = model.circuit.ocv_soc.tolist()
-        self._ocv_v: list[float] = model.circuit.ocv_v.tolist()
-        self._span, self._travel = 1.0, _CHARGE
-        self._amplitudes_v, self._ends_v = np.zeros(len(_SHAPES)), np.zeros(len(_RATES))
-        self._fill_amplitudes = filler(self._amplitudes_v)
-        self._rows = [as_floats(row) for row in self._ends_v.reshape(len(PULSES_S), -1)]
+        self._model, socs, ocv_v = model, model.circuit.ocv_soc, model.circuit.ocv_v
+        self._socs: list[float] = socs.tolist()
+        # The OCV as a straight line below each knot, and level beyond the ends.
+        slopes_v = np.r_[0.0, np.diff(ocv_v) / np.diff(socs), 0.0]
+        self._slopes_v: list[float] = slopes_v.tolist()
+        self._zeros_v: list[float] = (np.r_[ocv_v[0], ocv_v] - slopes_v * np.r_[socs[0], socs]).tolist()
 
-    def voltages_v(self, cell: CellState) -> Floats:
-        """The mean cell's voltage at the end of a steady pulse, indexed [PULSES_S, CURRENTS_C].
-
-        Only changes come from the circuit, so its error in the present voltage cancels.
-        """
-        self._run(cell)
-        return self._ends_v.reshape(len(PULSES_S), -1).copy()
-
-    def _run(self, cell: CellState) -> None:
-        circuit, ratio = self._model.circuit, cell.ratio
-        n, fraction = locate(self._socs, cell.soc)
-        transfer_v, *branches_v = slower_v = cell.table_v[2:, n + (fraction > 0.5)].tolist()
-        # The circuit was fitted to means over blocks, and understates a step: R0 says what one costs.
-        series_v = clamp(cell.r0_v_per_c - sum(map(mul, slower_v, _STEP)), LEAST_SERIES_FRACTION * cell.r0_v_per_c, inf)
-        _, c_rate, transfer, *branches_rate = cell.terms
-        ocv_v = self._ocv_v[n] + fraction * (self._ocv_v[n + 1] - self._ocv_v[n])
-        base_v = (cell.cell_v - ocv_v) / ratio - series_v * c_rate - transfer_v * transfer
-        self._fill_amplitudes(base_v, series_v, transfer_v, *branches_v, *map(mul, branches_v, branches_rate))
-        if cell.span != self._span:
-            self._span, self._travel = cell.span, _CHARGE / cell.span
-        rested_v = np.interp(self._travel + cell.soc, circuit.ocv_soc, circuit.ocv_v)
-        np.add(self._amplitudes_v.dot(_SHAPES) * ratio, rested_v, self._ends_v)
+    def voltages_v(self, cell: CellState) -> list[list[float]]:
+        """The mean cell's voltage at the end of a steady pulse, indexed [PULSES_S, PULSE_RATES]."""
+        return [[self._end_v(cell.soc, pulse, n, 0.0) for n in range(_LAST + 1)] for pulse in self._pulses(cell)]
 
     def powers(self, cell: CellState, low: Margin, high: Margin) -> list[float]:
         """In volts times C: discharge for each of PULSES_S, then charge. Each is the power at the pulse's end."""
-        self._run(cell)
-        powers = []
+        pulses, powers = self._pulses(cell), []
         for sign, limit_v, (rest_v, v_per_c) in ((-1.0, self._model.min_v, low), (1.0, self._model.max_v, high)):
             limit_v -= sign * rest_v
+            # The search starts from Ohm's law, and for each longer pulse from where the last one ended.
+            n = bisect_right(_CURRENTS, (limit_v - cell.cell_v) / (cell.ratio * cell.r0_v_per_c), 0, _LAST)
             least = inf
-            for row in (self._ends_v + v_per_c * _RATES).reshape(len(PULSES_S), -1).tolist() if v_per_c else self._rows:
-                n, fraction = locate(row, limit_v)
-                c_rate = _CURRENTS[n] + fraction * (_CURRENTS[n + 1] - _CURRENTS[n])
+            for pulse in pulses:
+                n, c_rate = self._reach(cell.soc, pulse, n, limit_v, v_per_c)
                 power = sign * c_rate * (limit_v - v_per_c * c_rate)
                 # A cell that is recovering would allow more for long than for short, but must get through the start.
                 if power < least:
                     least = power if sign * c_rate > 0.0 and power > 0.0 else 0.0
                 powers.append(least)
         return powers
+
+    def _pulses(self, cell: CellState) -> list[Pulse]:
+        """Only changes come from the circuit, so its error in the present voltage cancels."""
+        n, fraction = locate(self._socs, cell.soc)
+        transfer_v, first_v, second_v, third_v, fourth_v = slower_v = cell.table_v[2:, n + (fraction > 0.5)].tolist()
+        # The circuit was fitted to means over blocks, and understates a step: R0 says what one costs.
+        series_v = clamp(cell.r0_v_per_c - sum(map(mul, slower_v, _STEP)), LEAST_SERIES_FRACTION * cell.r0_v_per_c, inf)
+        (_, c_rate, transfer, first, second, third, fourth), ratio = cell.terms, cell.ratio
+        n = bisect_right(self._socs, cell.soc)
+        ocv_v = self._zeros_v[n] + self._slopes_v[n] * cell.soc
+        base_v = cell.cell_v - ocv_v - ratio * (series_v * c_rate + transfer_v * transfer)
+        pulses = []
+        for hours, a, b, c, d in _SETTLED:  # how far each RC branch gets, and then its volts for each C
+            a, b, c, d = a * first_v, b * second_v, c * third_v, d * fourth_v
+            idle_v = base_v - ratio * (a * first + b * second + c * third + d * fourth)
+            pulses.append((idle_v, ratio * (series_v + a + b + c + d), ratio * transfer_v, hours / cell.span))
+        return pulses
+
+    def _end_v(self, soc: float, pulse: Pulse, n: int, extra_v_per_c: float) -> float:
+        """At the nth of the currents."""
+        (idle_v, v_per_c, transfer_v, soc_per_c), c_rate = pulse, _CURRENTS[n]
+        soc += soc_per_c * c_rate
+        knot = bisect_right(self._socs, soc)
+        ocv_v = self._zeros_v[knot] + self._slopes_v[knot] * soc
+        return ocv_v + idle_v + (v_per_c + extra_v_per_c) * c_rate + transfer_v * _TRANSFERS[n]
+
+    def _reach(self, soc: float, pulse: Pulse, n: int, limit_v: float, extra_v_per_c: float) -> tuple[int, float]:
+        """Steps along the currents from the nth. Returns where it stopped, and the current that meets the limit."""
+        here_v = self._end_v(soc, pulse, n, extra_v_per_c)
+        below = here_v <= limit_v
+        step, last = (1, _LAST) if below else (-1, 0)
+        while n != last:
+            next_v = self._end_v(soc, pulse, n + step, extra_v_per_c)
+            if (next_v <= limit_v) != below:
+                return n, _CURRENTS[n] + (limit_v - here_v) / (next_v - here_v) * (_CURRENTS[n + step] - _CURRENTS[n])
+            n, here_v = n + step, next_v
+        return n, _CURRENTS[n]

@@ -40,7 +40,7 @@ class Ageing:
     def wear(self, x: Hypothesis, cycles: float) -> None:
         fade = cycles * self._fade
         x.state += fade * x.state[s.TREND]
-        change = np.outer(fade, x.covariance[s.TREND] + fade * x.covariance[s.TREND, s.TREND] / 2.0)
+        change = fade[:, None].dot((x.covariance[s.TREND] + fade * (x.covariance.item(s.TREND, s.TREND) / 2.0))[None])
         x.covariance += change + change.T
         x.revert(s.END, exp(-cycles / END_CYCLES), 0.0, END_SPREAD)
         x.covariance += cycles * self._walk

@@ -6,7 +6,7 @@ from math import exp, inf, log, sqrt
 import numpy as np
 
 from bmsd.estimation.cell import states as s
-from bmsd.estimation.numeric import Floats
+from bmsd.estimation.numeric import Floats, filler
 
 TAIL_DEGREES = 4.0  # of the Student's t by which rivals are weighed, since errors have heavy tails
 DRAIN_WOBBLE = 0.003  # the sigma of one day's drain about the usual
@@ -29,6 +29,8 @@ class Hypothesis:
         # Making a view costs as much as a small product, so those that every block needs are kept.
         self._counted_rows, self._counted_columns = self.covariance[:_COUNTED], self.covariance.T[:_COUNTED]
         self._corner, self._step = self.covariance[:_COUNTED, :_COUNTED], np.eye(_COUNTED)
+        self._new_corner = np.zeros((_COUNTED, _COUNTED))
+        self._fill_corner = filler(self._new_corner)
         self._gains = np.zeros((len(self.table), 1))
         self._spread, self._spread_row = self._gains[:-1, 0], self._gains[:-1].T
 
@@ -76,7 +78,8 @@ class Hypothesis:
         co, cs, cf = co - hours * oo, slow * (cs - hours * os), fast * (cf - hours * of)
         os, of, sf = slow * os, fast * of, slow * fast * sf
         ss, ff = 1.0 + slow * slow * (ss - 1.0), 1.0 + fast * fast * (ff - 1.0)
-        self._corner.flat = (cc, co, cs, cf, co, oo, os, of, cs, os, ss, sf, cf, of, sf, ff)
+        self._fill_corner(cc, co, cs, cf, co, oo, os, of, cs, os, ss, sf, cf, of, sf, ff)
+        self._corner[...] = self._new_corner
 
     def stand(self, days: float) -> None:
         """The drain takes its charge, though not quite the same every day."""

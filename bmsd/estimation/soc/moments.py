@@ -12,8 +12,8 @@ from bmsd.estimation.soc.rivals import Rivals
 DEPTH, CAPACITY, OFFSET, NAMEPLATE = range(4)  # the rows that are summarised. Rivals are compared by the first three
 _MEAN = 4
 # The two rows that give each field of Moments.
-_LEFT = [_MEAN, _MEAN, _MEAN, _MEAN, DEPTH, DEPTH, CAPACITY, OFFSET, DEPTH, CAPACITY, OFFSET, NAMEPLATE]
-_RIGHT = [DEPTH, CAPACITY, OFFSET, NAMEPLATE, DEPTH, *[CAPACITY] * 3, *[NAMEPLATE] * 4]
+_LEFT = np.array([_MEAN, _MEAN, _MEAN, _MEAN, DEPTH, DEPTH, CAPACITY, OFFSET, DEPTH, CAPACITY, OFFSET, NAMEPLATE])
+_RIGHT = np.array([DEPTH, CAPACITY, OFFSET, NAMEPLATE, DEPTH, *[CAPACITY] * 3, *[NAMEPLATE] * 4])
 
 
 @dataclass(slots=True)

@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass
 from math import exp, inf
-from operator import le
-
-import numpy as np
 
 from bmsd.estimation.cell.circuit import CircuitReading
-from bmsd.estimation.cell.network import Network, ScaledNetwork
+from bmsd.estimation.cell.network import ListNetwork, Network
 from bmsd.estimation.cell.view import FEATURES, CellView, direction
 from bmsd.estimation.cell.wear import UNKNOWN_WEAR, WEAR_FEATURES, Wear
 from bmsd.estimation.inputs.blocks import Block
-from bmsd.estimation.numeric import clamp, filler
+from bmsd.estimation.numeric import clamp
 
 # A network takes those that its model names, in this order.
 INPUTS = (*FEATURES, *WEAR_FEATURES)
@@ -38,14 +35,12 @@ class SocNetwork:
     """Reads `cases` sets of inputs in one run, which costs little more than one."""
 
     def __init__(self, network: Network, cases: int = 1) -> None:
-        self._run, self._sigma_gain = ScaledNetwork(network, cases), network.sigma_gain
+        self._run, self._sigma_gain = ListNetwork(network, cases), network.sigma_gain
         self.soc_sigma_gain = network.soc_sigma_gain
         self.knows_wear, self._knows_temperature = knows_wear(network), "temperature_c" in network.names
         self._places = [INPUTS.index(name) for name in network.names]
         self._takes_features = network.names == FEATURES  # the usual case, which needs no picking
-        self._low, self._high = network.low.tolist(), network.high.tolist()
-        self._inputs = np.zeros((cases, len(network.names)))
-        self._fill = filler(self._inputs)
+        self.covers = self._run.knows
 
     def inputs(self, features: list[float], wear: Wear) -> list[float]:
         if self._takes_features:
@@ -56,15 +51,10 @@ class SocNetwork:
     def suits(self, temperature_c: float) -> bool:
         return self._knows_temperature or not (temperature_c < ROOM_RANGE_C[0] or temperature_c > ROOM_RANGE_C[1])
 
-    def covers(self, inputs: list[float]) -> bool:
-        """Whether they are within the trained range. False for a NaN, such as a missing temperature."""
-        return all(map(le, self._low, inputs)) and all(map(le, inputs, self._high))
-
     def read(self, inputs: list[float]) -> list[tuple[float, float]]:
         """(correction to the circuit's SOC, sigma) for each case, whose inputs stand end to end."""
-        self._fill(*inputs)
         step, results = self._run.output_step, []
-        for correction, log_sigma in self._run.steps(self._inputs).tolist():
+        for correction, log_sigma in self._run.read(inputs):
             sigma = OUTPUT_UNIT * exp(clamp(log_sigma * step, -inf, 4.0)) * self._sigma_gain
             results.append((OUTPUT_UNIT * (correction * step), sigma))
         return results

@@ -46,7 +46,7 @@ class Losses(NamedTuple):
 
 def summary_rows(ends: Floats) -> Floats:
     """From the rows of depth and capacity."""
-    return np.vstack([ends, OFFSET_HOURS * s.unit(s.OFFSET), s.unit(s.NAMEPLATE)])
+    return np.array([*ends, OFFSET_HOURS * s.unit(s.OFFSET), s.unit(s.NAMEPLATE)])
 
 
 def summarise(m: Moments, likeliest: Floats, coverage: float | None, network_gain: float | None) -> Summary:
