@@ -16,6 +16,16 @@ HERE = Path(__file__).resolve().parent
 QEMU = "qemu-aarch64-static"
 PROCESSOR = "cortex-a53"
 """That of a Pi 3 and a Zero 2. Later ones have all its instructions, and QEMU's default has more than any Pi."""
+CPUINFO = """\
+processor\t: {number}
+Features\t: fp asimd evtstrm crc32 cpuid
+CPU implementer\t: 0x41
+CPU architecture: 8
+CPU variant\t: 0x0
+CPU part\t: 0xd03
+CPU revision\t: 4
+
+"""
 BOOKWORM = next(target for target in TARGETS if (target.release, target.machine) == ("Bookworm", "aarch64"))
 OTHER_RUNTIME = ("ai-edge-litert", "numpy>=2")
 """With numpy 2, as on the systems that get this runtime."""
@@ -68,6 +78,7 @@ class ArmSystem:
         self.machine = Machine(folder / "venv/bin/python")
         run(HERE / "extract_root.sh", folder)
         _compile(self._root / "usr/lib/python3.11")
+        self._describe_processor()
         self._make_environment(folder / "venv")
 
     def install(self) -> None:
@@ -81,6 +92,12 @@ class ArmSystem:
         self._download(*OTHER_RUNTIME)
         self._offline(self.machine.python, "-m", "pip", "uninstall", "--yes", "tflite-runtime")
         self._offline(self.machine.python, "-m", "pip", "install", "--no-warn-conflicts", *OTHER_RUNTIME)
+
+    def _describe_processor(self) -> None:
+        """QEMU would pass on this computer's /proc/cpuinfo, and ai-edge-litert for ARM crashes on that of an x86."""
+        (self._root / "proc").mkdir(exist_ok=True)
+        cores = range(os.cpu_count() or 1)  # as many as /sys shows
+        (self._root / "proc/cpuinfo").write_text("".join(CPUINFO.format(number=number) for number in cores))
 
     def _make_environment(self, prefix: Path) -> None:
         """By hand, since `-m venv` would start an ARM program, which only the wrapper can."""
