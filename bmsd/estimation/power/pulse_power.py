@@ -75,10 +75,9 @@ class PulsePower:
         for sign, limit_v, (rest_v, v_per_c) in ((-1.0, self._model.min_v, low), (1.0, self._model.max_v, high)):
             limit_v -= sign * rest_v
             # The search starts from Ohm's law, and for each longer pulse from where the last one ended.
-            n = bisect_right(_CURRENTS, (limit_v - cell.cell_v) / (cell.ratio * cell.r0_v_per_c), 0, _LAST)
-            least = inf
+            c_rate, least = cell.terms[1] + (limit_v - cell.cell_v) / (cell.ratio * cell.r0_v_per_c), inf
             for pulse in pulses:
-                n, c_rate = self._reach(cell.soc, pulse, n, limit_v, v_per_c)
+                c_rate = self._reach(cell.soc, pulse, c_rate, limit_v, v_per_c)
                 power = sign * c_rate * (limit_v - v_per_c * c_rate)
                 # A cell that is recovering would allow more for long than for short, but must get through the start.
                 if power < least:
@@ -111,14 +110,15 @@ class PulsePower:
         ocv_v = self._zeros_v[knot] + self._slopes_v[knot] * soc
         return ocv_v + idle_v + (v_per_c + extra_v_per_c) * c_rate + transfer_v * _TRANSFERS[n]
 
-    def _reach(self, soc: float, pulse: Pulse, n: int, limit_v: float, extra_v_per_c: float) -> tuple[int, float]:
-        """Steps along the currents from the nth. Returns where it stopped, and the current that meets the limit."""
+    def _reach(self, soc: float, pulse: Pulse, guess_rate: float, limit_v: float, extra_v_per_c: float) -> float:
+        """The current that meets the limit. It steps along them from just inside the guess, which is mostly high."""
+        n = bisect_right(_CURRENTS, guess_rate, 1, _LAST) - (guess_rate > 0.0)
         here_v = self._end_v(soc, pulse, n, extra_v_per_c)
         below = here_v <= limit_v
         step, last = (1, _LAST) if below else (-1, 0)
         while n != last:
             next_v = self._end_v(soc, pulse, n + step, extra_v_per_c)
             if (next_v <= limit_v) != below:
-                return n, _CURRENTS[n] + (limit_v - here_v) / (next_v - here_v) * (_CURRENTS[n + step] - _CURRENTS[n])
+                return _CURRENTS[n] + (limit_v - here_v) / (next_v - here_v) * (_CURRENTS[n + step] - _CURRENTS[n])
             n, here_v = n + step, next_v
-        return n, _CURRENTS[n]
+        return _CURRENTS[n]

@@ -45,7 +45,7 @@ class NetworkCorrection(Stored):
 
         So the gain from whole drives holds only once the last minutes have been seen. Until then it is the circuit's.
         """
-        return self.sigma_gain + load.unseen[MINUTES_TERM] * max(SOC_SIGMA_GAIN - self.sigma_gain, 0.0)
+        return self.sigma_gain + load.unseen[MINUTES_TERM] * clamp(SOC_SIGMA_GAIN - self.sigma_gain, 0.0, inf)
 
     def gap(self, seconds: float) -> None:
         self._weight *= exp(-seconds / FAST_S)

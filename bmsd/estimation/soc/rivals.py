@@ -29,6 +29,9 @@ class Rivals(list[Hypothesis]):
 
     def rank(self, drop: bool) -> None:
         """Those that have no chance left are dropped, or else kept at the least weight until they are merged."""
+        if len(self) == 1:
+            self[0].log_weight = 0.0
+            return
         self.sort(key=_LOG_WEIGHT, reverse=True)
         best, least = self[0].log_weight, log(LEAST_WEIGHT if drop else LEAST_KEPT_WEIGHT)
         for x in self:
@@ -39,9 +42,8 @@ class Rivals(list[Hypothesis]):
     def merge(self, rows: Floats, most: int, alike: bool = False) -> None:
         """Merges the rivals that differ least in what `rows` give, down to `most`; with `alike`, any that hardly do."""
         while len(self) > (1 if alike else most):
-            means = [rows.dot(x.state) for x in self]
-            variances = [(rows.dot(x.covariance) * rows).sum(axis=1) for x in self]
-            cost, kept, merged = _most_alike(self.weights(), means, variances)
+            figures = [_means_and_variances(x, rows) for x in self]
+            cost, kept, merged = _most_alike(self.weights(), figures)
             if len(self) <= most and cost > MERGE_COST**2:
                 return
             self[kept].absorb(self.pop(merged))
@@ -64,11 +66,14 @@ class Rivals(list[Hypothesis]):
         return rivals
 
 
-def _most_alike(weights: list[float], means: list[Floats], variances: list[Floats]) -> tuple[float, int, int]:
-    figures = [np.column_stack(pair).tolist() for pair in zip(means, variances, strict=True)]
+def _means_and_variances(x: Hypothesis, rows: Floats) -> list[tuple[float, float]]:
+    found = x.table.dot(rows.T)
+    return list(zip(found[-1].tolist(), rows.dot(found[:-1]).diagonal().tolist(), strict=True))
 
+
+def _most_alike(weights: list[float], figures: list[list[tuple[float, float]]]) -> tuple[float, int, int]:
     def cost(a: int, b: int) -> float:
-        apart = sum((m - n) ** 2 + abs(u - v) for (m, u), (n, v) in zip(figures[a], figures[b], strict=True))
-        return float(weights[a] * weights[b] / (weights[a] + weights[b]) * apart)
+        apart = sum([(m - n) ** 2 + abs(u - v) for (m, u), (n, v) in zip(figures[a], figures[b], strict=True)])
+        return weights[a] * weights[b] / (weights[a] + weights[b]) * apart
 
     return min((cost(a, b), a, b) for a, b in combinations(range(len(weights)), 2))
