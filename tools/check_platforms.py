@@ -5,6 +5,9 @@
 Exits 1 if a 64-bit system lacks a package, or must compile one that systemd/install.sh does not expect.
 pip reads environment markers for the interpreter that runs it, whatever its --platform. So they are read here, and pip
 is asked for each layer of dependencies in turn. Nothing is built, so those of a source package are not followed.
+
+Without piwheels, 32-bit Bookworm needs build-essential, python3-dev, pkg-config and libopenblas-dev for pip to compile
+numpy.
 """
 
 import json

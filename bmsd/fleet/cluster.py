@@ -1,4 +1,7 @@
-"""Runs the vehicles on a Dask cluster, whose workers see the same files under the same paths."""
+"""Runs the vehicles on a Dask cluster, whose workers see the same files under the same paths.
+
+A worker finishes its vehicle even if `bmsd fleet` is stopped, and holds that state's lock until then.
+"""
 
 import os
 from collections.abc import Generator, Sequence

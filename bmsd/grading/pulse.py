@@ -1,4 +1,7 @@
-"""Grades a log of pulses and rests, with the daemon's own fit and judge."""
+"""Grades a log of pulses and rests, with the daemon's own fit and judge.
+
+Unlike Nenadic et al., the fit allows for a pulse too short to charge the RC pairs, if the log shows the pulse begin.
+"""
 
 from bmsd.errors import InputError
 from bmsd.estimation.battery import Battery

@@ -1,4 +1,7 @@
-"""R_E and R_CT from a circle through the arc of a Nyquist plot, after Saha, Goebel, Poll and Christophersen (2007)."""
+"""R_E and R_CT from a circle through the arc of a Nyquist plot, after Saha, Goebel, Poll and Christophersen (2007).
+
+Where a spectrum has two arcs, R_CT spans both.
+"""
 
 from math import asin, hypot, pi
 from typing import NamedTuple

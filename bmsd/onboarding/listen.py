@@ -1,4 +1,7 @@
-"""Looks at a live bus for some seconds. Nothing here sends a frame."""
+"""Looks at a live bus for some seconds. Nothing here sends a frame.
+
+A daemon that another user started by hand cannot be seen, and must be stopped before its adapter is opened.
+"""
 
 import time
 from contextlib import closing, suppress

@@ -1,4 +1,7 @@
-"""Tells which shipped vehicles could have sent some frames. Ids alone prove nothing: makers use the same ones."""
+"""Tells which shipped vehicles could have sent some frames. Ids alone prove nothing: makers use the same ones.
+
+It is tested on public recordings of 24, 40 and 62 kWh Leaf packs, a Model S and a Kona.
+"""
 
 from functools import cache
 from itertools import pairwise

@@ -1,4 +1,7 @@
-"""Counts what happens on the bus, and says what is wrong with it."""
+"""Counts what happens on the bus, and says what is wrong with it.
+
+Frames that the kernel drops from a full socket buffer are not counted.
+"""
 
 import time
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Empties the chip's two buffers, and its error flags, into a bounded queue. The caller holds the chip's lock."""
+"""Empties the chip's two buffers, and its error flags, into a bounded queue. The caller holds the chip's lock.
+
+Frames under different masks can swap if both arrive between two looks, and any two can if the host stalls for a frame's
+length just after freeing a buffer.
+"""
 
 import time
 from collections import deque

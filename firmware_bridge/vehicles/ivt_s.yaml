@@ -1,5 +1,6 @@
 # Isabellenhuette IVT-S shunt with factory settings, and U1 wired to the pack.
 # It implies no battery, and its temperature is the shunt's own.
+# It has not been checked against a recording.
 dbc: ivt_s
 current:
   signal: Current

@@ -1,5 +1,6 @@
 # Isabellenhuette IVT-S shunt set to little-endian results, as ZombieVerter does, and U1 wired to the pack.
 # It implies no battery, and its temperature is the shunt's own.
+# It has not been checked against a recording.
 dbc: ivt_s_le
 current:
   signal: Current

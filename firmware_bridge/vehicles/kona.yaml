@@ -1,4 +1,5 @@
 # Hyundai Kona Electric and Kia e-Niro.
+# A recording of an e-Niro confirms the voltage, temperature and cells, and a public one of a car the current's sign.
 dbc: kona
 bus_name: the powertrain bus
 current: {signal: Current}

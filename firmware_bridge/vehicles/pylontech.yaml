@@ -1,4 +1,5 @@
 # A battery that speaks the Pylontech, SMA or Victron protocol to an inverter.
+# It has not been checked against a recording.
 dbc: pylontech
 bus_name: the bus to the inverter
 current: {signal: Current, not_available: 0x8000}

@@ -1,4 +1,5 @@
 # Tesla Model 3 and Y.
+# It has not been checked against a recording.
 dbc: tesla_3
 bus_name: the vehicle bus
 current: {signal: Current, not_available: 0x4000}

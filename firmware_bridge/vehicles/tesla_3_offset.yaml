@@ -1,4 +1,5 @@
 # Tesla Model 3 and Y, with old firmware that adds 1000 A to the current.
+# It has not been checked against a recording.
 dbc: tesla_3
 bus_name: the vehicle bus
 current: {signal: Current, offset: -1000, not_available: 0x4000}

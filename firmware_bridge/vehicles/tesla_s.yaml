@@ -1,4 +1,6 @@
 # Tesla Model S and X to 2020.
+# What wakes a pack on a bench is not established. Battery-Emulator sends a Model S pack 0x408 each second, and a Model
+# 3 pack many frames.
 dbc: tesla_s
 bus_name: the powertrain bus
 current: {signal: Current}

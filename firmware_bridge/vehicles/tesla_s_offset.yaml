@@ -1,4 +1,5 @@
 # Tesla Model S and X to 2020, with old firmware that adds 1000 A to the current.
+# It has not been checked against a recording.
 dbc: tesla_s
 bus_name: the powertrain bus
 current: {signal: Current, offset: -1000}

@@ -1,4 +1,5 @@
 # Renault Twizy.
+# It has not been checked against a recording.
 dbc: twizy
 current:
   signal: Current

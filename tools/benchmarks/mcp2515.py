@@ -1,6 +1,9 @@
 """Frame loss of the spidev driver against service delay: a recorded Leaf drive, played to an emulated MCP2515.
 
 python -m tools.benchmarks.mcp2515 [--data ../shared/data]
+
+Time is simulated, so the table is the same on any computer. Polling loses less because an interrupt's delay starts with
+one buffer already full, but it costs up to a thousand wake-ups a second.
 """
 
 import argparse

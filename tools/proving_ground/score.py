@@ -3,6 +3,8 @@
 python -m tools.proving_ground.score [--data ../shared/data] [--packs DIR] [KIND ...]
 
 `--packs` is the folder that `python -m tools.proving_ground.simulate` filled. Without it, only measured cells run.
+
+This scores the filter alone, whose constants were tuned on these same runs.
 """
 
 import argparse

@@ -4,6 +4,8 @@
 
 Needs Debian on x86-64, Python 3.11, and the packages qemu-system-x86, mmdebstrap and e2fsprogs. It downloads the
 guest's packages into a temporary folder and installs nothing on this computer. Exits 1 if a check fails.
+
+A full run takes about 20 minutes on two slow cores. It covers neither a real bus-off nor an SPI device.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""The fuzzy rules that say which network to listen to, and when to leave the filter alone."""
+"""The fuzzy rules that say which network to listen to, and when to leave the filter alone.
+
+A plain mean of the filter and the networks scores as well, but goes on leaning on the nameplate after the pack has
+shown its range.
+"""
 
 from typing import NamedTuple
 

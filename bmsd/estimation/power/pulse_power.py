@@ -1,4 +1,7 @@
-"""The circuit run forwards from the measured voltage: what a pulse would do, and the largest that fits the limits."""
+"""The circuit run forwards from the measured voltage: what a pulse would do, and the largest that fits the limits.
+
+How R0 is used was chosen on the training pulses; there are no held-out ones, and none of 30 s.
+"""
 
 from bisect import bisect_right
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The circuit run to either end: the energy until empty, and the time until full."""
+"""The circuit run to either end: the energy until empty, and the time until full.
+
+Neither the cell's own warming nor a charger that steps down or stops early is foreseen. On LFP in the cold, the
+energy's sigma is too narrow.
+"""
 
 from math import asinh, exp, log
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Follows a steady charge and its constant-voltage tail. Training runs this too."""
+"""Follows a steady charge and its constant-voltage tail. Training runs this too.
+
+A charge first seen under way, at a lower voltage than before the gap, is taken to have settled; if the computer was off
+for a drive and the charger woke it, the reading may be low.
+"""
 
 from math import nan
 from typing import NamedTuple

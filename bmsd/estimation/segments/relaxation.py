@@ -2,6 +2,8 @@
 
 Given the two time constants the rest is linear. So every pair on a grid is solved at once, and the grid closes in
 on the best a fixed number of times: there is no starting guess, and the time taken does not depend on the data.
+
+The time constants are searched on a shrinking grid, not by the paper's simplex, so that the time is bounded.
 """
 
 from math import log, sqrt

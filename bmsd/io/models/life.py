@@ -1,4 +1,7 @@
-"""The part of a model folder that says how its cells aged."""
+"""The part of a model folder that says how its cells aged.
+
+The keys `level_return` and `laws` of older models are ignored.
+"""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,7 @@
-"""The bytes of a state file: a line that every release can check, then JSON. docs/reference/state.md describes them."""
+"""The bytes of a state file: a line that every release can check, then JSON. docs/reference/state.md describes them.
+
+Most of a file is estimator.filter.rivals: each hypothesis of the filter as little-endian doubles in base64.
+"""
 
 import json
 import re

@@ -1,4 +1,9 @@
-"""The count since the last state file, in a ring of slots that are overwritten in place. See docs/reference/state.md."""
+"""The count since the last state file, in a ring of slots that are overwritten in place. See docs/reference/state.md.
+
+On ext4 without a journal of its own, a slot of 4 KiB was measured to send 8 KiB to the disk.
+
+Charge that moves while there is no valid voltage reaches the journal only when the voltage returns.
+"""
 
 import os
 import struct

@@ -1,4 +1,8 @@
-"""SOC networks for a cell's whole life, with the ageing inputs."""
+"""SOC networks for a cell's whole life, with the ageing inputs.
+
+The ageing inputs are the capacity and its certainty, not the paper's months and storage conditions, since a pack's past
+is unknown. They help on charge and cost a little on discharge.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

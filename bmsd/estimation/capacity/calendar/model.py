@@ -1,4 +1,7 @@
-"""What is known of how a cell ages in storage: the SOH network of Kashkooli et al. (2019)."""
+"""What is known of how a cell ages in storage: the SOH network of Kashkooli et al. (2019).
+
+No measurement checks the square-root law beyond the table's ages.
+"""
 
 from dataclasses import dataclass
 

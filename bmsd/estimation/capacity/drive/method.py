@@ -2,6 +2,9 @@
 
 Capacity is both the selector's input and the result, so every capacity is tried, every time. Each must also carry the
 count from the half-cycle's surest reading of SOC to the one at its far end.
+
+All capacities are judged by the best one's sigmas, which widen with age and would otherwise favour a new cell. The
+dissertation instead passes the generated features to its structured network.
 """
 
 import numpy as np

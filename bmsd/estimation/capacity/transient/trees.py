@@ -1,6 +1,8 @@
 """Boosted regression trees as one plain array.
 
 Each row is a full tree: the features of its forks, level by level, then their thresholds, then its leaves.
+
+The paper's trees are 10 deep; 5 saves memory.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""Fits the SOH network to a storage table, and scores the quantised file with whole conditions left out."""
+"""Fits the SOH network to a storage table, and scores the quantised file with whole conditions left out.
+
+A mean of small networks corrects a power law, since a few dozen points cannot hold a free network to a sane shape.
+MAKER_BIAS is a judgement: each shipped table's network misses the other table by 23 to 36 %.
+"""
 
 from dataclasses import replace
 from math import hypot, nan
