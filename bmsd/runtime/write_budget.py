@@ -1,4 +1,4 @@
-"""When the state and its journal may be written, so that the card lasts. Pure; docs/reference/state.md has the totals."""
+"""When the state and its journal may be written, so that the card lasts. docs/methods/benchmarks.md has the totals."""
 
 from math import inf
 

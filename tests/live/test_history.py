@@ -239,6 +239,7 @@ def changed(sql):
         lambda path: path.write_bytes(b"noise" * 999),
         lambda path: path.write_bytes(path.read_bytes()[:9000]),
         lambda path: path.write_bytes(path.read_bytes()[:8192].ljust(path.stat().st_size, b"\xff")),
+        lambda path: path.write_bytes(path.read_bytes()[:18] + b"\x07" + path.read_bytes()[19:]),  # marked read-only
         changed("DROP TABLE week"),
         changed("UPDATE day SET soc_pct = 'x'"),
     ],
@@ -253,6 +254,17 @@ def test_a_damaged_file_is_set_aside(tmp_path, damage):
     assert (Path(f"{path}.damaged-2").read_bytes(), earlier.read_text()) == (damaged, "earlier")
     car.restart()
     assert (car.history.problem, car.trips()) == ("", [("trip", 10)])
+
+
+def test_damaged_copies_do_not_fill_the_card(tmp_path):
+    for n in range(5):
+        (tmp_path / store.FILE_NAME).write_bytes(b"noise %d" % n * 999)
+        store.Store(tmp_path, 20).close()
+    assert [path.read_bytes()[:7] for path in sorted(tmp_path.glob("*.damaged-*"))] == [
+        b"noise 0",
+        b"noise 1",
+        b"noise 4",
+    ]
 
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"noise" * 999)])

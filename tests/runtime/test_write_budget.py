@@ -1,4 +1,4 @@
-"""How often the state and the journal are written. docs/reference/state.md quotes these figures."""
+"""How often the state and the journal are written. docs/methods/benchmarks.md quotes these figures."""
 
 from itertools import pairwise
 

@@ -23,7 +23,7 @@ CREDITS = {
 }
 CARD = """# lives
 
-The shapes of {count} whole lives, from which [remaining life](../../docs/methods/life.md) is forecast for every chemistry.
+The shapes of {count} whole lives, from which [remaining life](../../docs/methods/life.md) is forecast.
 It is not a cell model, and no config names it. `python -m tools.models.lives` rebuilds it.
 
 | Family | Curves | Share of the weight | Cells, and who measured them |

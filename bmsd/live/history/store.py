@@ -5,12 +5,12 @@ import logging
 import os
 import sqlite3
 from contextlib import closing
-from itertools import count
 from pathlib import Path
 
 from bmsd.live.history import schema
 
 FILE_NAME = "history.sqlite"
+MOST_DAMAGED = 3  # copies are kept; a failing card would otherwise be filled with them
 LOCKED_WAIT_S = 1.0  # for someone who is reading the file
 
 Row = tuple[float | str | None, ...]
@@ -98,7 +98,7 @@ class Store:
                     return f"{path} is from a newer bmsd, and is left as it is. Upgrade bmsd, or move the file away."
                 if ours:
                     file.backup(loaded)
-            sound = ours and schema.is_sound(loaded)
+            sound = ours and schema.is_sound(loaded) and _takes_writes(loaded)
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             if not _is_damage(error):
                 raise
@@ -115,7 +115,7 @@ class Store:
 
     def _write(self, path: Path, pruned: bool) -> None:
         with closing(_connect(path, "rwc")) as file:
-            # Unlike a write-ahead log, this leaves one file that can be copied, and read on a read-only disk.
+            # Unlike a write-ahead log, this leaves one whole file between writes, which a read-only disk can open.
             file.execute("PRAGMA journal_mode = TRUNCATE")
             file.execute("PRAGMA synchronous = FULL")
             if not self._mirrored or not path.stat().st_size:
@@ -129,7 +129,9 @@ class Store:
             file.execute("COMMIT")
 
     def _set_aside(self, path: Path, outcome: str) -> None:
-        aside = next(x for n in count(1) if not (x := path.with_name(f"{path.name}.damaged-{n}")).exists())
+        places = [path.with_name(f"{path.name}.damaged-{n}") for n in range(1, MOST_DAMAGED + 1)]
+        aside = next((x for x in places if not x.exists()), places[-1])  # the first ones hold the longest history
+        Path(f"{aside}-journal").unlink(missing_ok=True)
         if (journal := Path(f"{path}-journal")).exists():  # it must never be played into another file
             journal.rename(f"{aside}-journal")
         path.rename(aside)
@@ -154,6 +156,15 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 def _put(db: sqlite3.Connection, table: str, row: Row) -> None:
     db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _takes_writes(db: sqlite3.Connection) -> bool:
+    """A damaged header can mark a database as read-only, and its copy in memory with it."""
+    try:
+        db.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+    except sqlite3.OperationalError:
+        return False
+    return True
 
 
 def _refuse_to_wait(status: int, remaining: int, total: int) -> None:
