@@ -33,3 +33,4 @@ def test_the_hurried_daemon_takes_every_sample_and_stores_its_state(monkeypatch,
     assert seen["status"]["estimate"]["time_s"] == 600
     assert seen["status"]["state"]["writes"] > 0
     assert seen["turn_s"] > 0
+    assert seen["life_forecasts"] == 0

@@ -109,7 +109,7 @@ def stalls(data: Path) -> None:
             f"`{model}`",
             "recorded" if log else "simulated",
             ", ".join(f"{count} {name}" for name, count in readings.items() if count),
-            seen["life_steps"],
+            seen["life_forecasts"],
             status["state"]["writes"],
             f"{1000 * seen['turn_s']:.1f} ms",
             f"{status['memory']['peak_mib']:.1f} MiB",

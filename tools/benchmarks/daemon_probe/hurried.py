@@ -24,20 +24,24 @@ class _WholeSamples(Sampler):
 
 
 def measure(config: Config, source: IO[bytes]) -> dict[str, Any]:
-    now_s, report, vehicle = 0.0, {}, config.need_vehicle()
+    report: dict[str, Any] = {}
+    now_s, vehicle = 0.0, config.need_vehicle()
     can_id = min(vehicle.signal_ids)
+    # With a minute between samples, one turn would publish many estimates.
+    daemon = Daemon(replace(config, publish=False), Clock(now=lambda: now_s, poll_s=0.0))
+    daemon.pipeline = Pipeline(config, daemon.pipeline.estimator, _WholeSamples(vehicle))
+    forecast, forecasts = daemon.pipeline.estimator.life.forecast, 0
 
     def take() -> list[tuple[float, int, bytes]]:
-        nonlocal now_s
+        nonlocal now_s, forecast, forecasts
+        if (latest := daemon.pipeline.estimator.life.forecast) is not forecast:
+            forecast, forecasts = latest, forecasts + 1
         if not (data := source.read(SAMPLE.size)):
             report.update(status_report(daemon))
             return []
         now_s = SAMPLE.unpack(data)[0]
         return [(now_s, can_id, data)]
 
-    # With a minute between samples, one turn would publish many estimates.
-    daemon = Daemon(replace(config, publish=False), Clock(now=lambda: now_s, poll_s=0.0))
-    daemon.pipeline = Pipeline(config, daemon.pipeline.estimator, _WholeSamples(vehicle))
     daemon.link.take = take  # type: ignore[method-assign]
     turn_s = longest_turn_s(daemon, until=lambda: bool(report))
-    return {"turn_s": turn_s, "status": report, "life_steps": daemon.pipeline.estimator.snapshot()["life"]["steps"]}
+    return {"turn_s": turn_s, "status": report, "life_forecasts": forecasts}
