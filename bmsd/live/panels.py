@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.numeric import clamp
 from bmsd.io.results.cell_words import cells_text
 from bmsd.io.results.durations import duration
@@ -141,7 +142,7 @@ def _life(report: Report) -> str:
     else:
         words += " (likely {rul_low_cycles:,.0f} to {rul_high_cycles:,.0f})".format(**estimate)
         if (days := estimate.get("rul_days")) is not None:
-            words += f", about {duration(86400 * days)} at recent use"
+            words += f", about {duration(DAY_S * days)} at recent use"
     words = f"Life left: {words}"
     words += ". It is ageing fast" * bool(estimate.get("ageing_fast"))
     return f"{words}." if report["capacity"]["measured"] else f"{words}. {ON_ASSUMED_HEALTH}."

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from bmsd.estimation.constants import DAY_S
 from bmsd.estimation.numeric import Floats
 from bmsd.estimation.types import Status
 from bmsd.io.results.cell_findings import cell_findings
@@ -109,7 +110,7 @@ def _life(recording: Recording) -> Card:
     else:
         detail = f"Likely {last.rul_low_cycles:,.0f} to {last.rul_high_cycles:,.0f} full cycles until {end}."
         if isfinite(last.rul_days):
-            detail += f" About {duration(86400 * last.rul_days)} at recent use."
+            detail += f" About {duration(DAY_S * last.rul_days)} at recent use."
     fast = last.ageing_fast == 1
     detail += " It is ageing much faster than the model's cells did." * fast
     return Card("Life left", answer, detail + doubt, "warn" * fast)

@@ -35,7 +35,6 @@ class StateKeeper:
         self.writes = self.written_bytes = self.failures = 0
         self.written_s: float | None = None
         self.journal_writes = self.journal_written_bytes = self.journal_failures = 0
-        self.journal_written_s: float | None = None
         self.recovered_s = 0.0
         """The seconds of counting that the journal added to the state at the start."""
         self.thread = threading.Thread(target=self._write_all, name="state-write", daemon=True)
@@ -83,7 +82,7 @@ class StateKeeper:
         """Starts a write to the journal if one is due."""
         if self._journaling_since_s is None and self._journal_budget.allows(time_s, entry.counts):
             self._journaling_since_s = time_s
-            self._jobs.put(partial(self._write_count, time_s, entry))
+            self._jobs.put(partial(self._write_count, entry))
 
     def finish(self, time_s: float, samples: int, snapshot: Callable[[], State], entry: Entry) -> None:
         """The last write, outside the budget."""
@@ -134,7 +133,7 @@ class StateKeeper:
                 self.writes += 1
                 # Or the newest slot would still name the state before, and be added to a backup of that.
                 if os.path.exists(self.journal.path):
-                    self._write_slot(time_s, entry)
+                    self._write_slot(entry)
         self._writing_since_s = None
 
     def _conclude(self, write: Write, samples: int, retire: bool) -> None:
@@ -151,11 +150,11 @@ class StateKeeper:
     def _resume(self) -> None:
         self._retired = False
 
-    def _write_count(self, time_s: float, entry: Entry) -> None:
-        self._write_slot(time_s, entry)
+    def _write_count(self, entry: Entry) -> None:
+        self._write_slot(entry)
         self._journaling_since_s = None
 
-    def _write_slot(self, time_s: float, entry: Entry) -> None:
+    def _write_slot(self, entry: Entry) -> None:
         try:
             written_bytes = self.journal.write(entry)
         except OSError as error:
@@ -165,7 +164,7 @@ class StateKeeper:
             self.journal_failures += 1
         else:
             if written_bytes:
-                self.journal_written_s, self._journal_failure = time_s, ""
+                self._journal_failure = ""
                 self.journal_written_bytes += written_bytes
                 self.journal_writes += 1
 
