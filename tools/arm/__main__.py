@@ -19,33 +19,36 @@ from pathlib import Path
 
 from tools.arm.checks import Checks
 from tools.arm.compare import PERCENT, POINTS, TOLERANCES, summary
-from tools.arm.inputs import measured_logs, simulated_logs
-from tools.arm.machines import QEMU, ArmSystem, CheckError, Machine, snapshot
+from tools.arm.inputs import Log, measured_logs, simulated_logs
+from tools.arm.machines import QEMU, ArmSystem, CheckError, Machine, snapshot, x86_with_other_runtime
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 PACKAGES = {QEMU: "qemu-user-static", "mmdebstrap": "mmdebstrap", "git": "git"}
 
 
+def say(name: str, result: str) -> None:
+    print(f"{name:27}{result}", flush=True)
+
+
+def compare(checks: Checks, runtime: str, logs: list[Log]) -> None:
+    say("installed", checks.imports(runtime))
+    say("demo", checks.demo())
+    for log in logs:
+        say(log.name, checks.replay(log))
+    say("life", checks.life())
+    say(runtime, f"on ARM {summary(checks.largest)}")
+
+
 def check(scratch: Path, data: Path, short: bool) -> None:
-    def say(name: str, result: str) -> None:
-        print(f"{name:27}{result}", flush=True)
-
     say("commit", snapshot(source := scratch / "source"))
-    system = ArmSystem(scratch, source)
-    checks = Checks(Machine(Path(sys.executable), source), system.machine, scratch)
     logs = simulated_logs() + ([] if short else measured_logs(data))
-
-    for runtime, install in (("tflite_runtime", system.install), ("ai_edge_litert", system.change_runtime)):
-        install()
-        say("installed", checks.imports(runtime))
-        say("demo", checks.demo())
-        for log in logs:
-            say(log.name, checks.replay(log))
-        say("life", checks.life())
-        if short:
-            break
-    print(f"All passed, within {TOLERANCES[POINTS]:g} {POINTS} and {TOLERANCES[PERCENT]:g} {PERCENT}.", end=" ")
-    print(f"ARM {summary(checks.largest)}.")
+    arm = ArmSystem(scratch, source)
+    arm.install()
+    compare(Checks(Machine(Path(sys.executable), source), arm.machine, scratch), "tflite_runtime", logs)
+    if not short:
+        arm.change_runtime()
+        compare(Checks(x86_with_other_runtime(scratch / "x86", source), arm.machine, scratch), "ai_edge_litert", logs)
+    print(f"All passed, within {TOLERANCES[POINTS]:g} {POINTS} and {TOLERANCES[PERCENT]:g} {PERCENT}.")
 
 
 def main() -> None:

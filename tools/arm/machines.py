@@ -29,6 +29,7 @@ CPU revision\t: 4
 BOOKWORM = next(target for target in TARGETS if (target.release, target.machine) == ("Bookworm", "aarch64"))
 OTHER_RUNTIME = ("ai-edge-litert", "numpy>=2")
 """With numpy 2, as on the systems that get this runtime."""
+_CHANGE_RUNTIME = (("uninstall", "--yes", "tflite-runtime"), ("install", "--no-warn-conflicts", *OTHER_RUNTIME))
 HUNG_S = 900
 
 
@@ -69,6 +70,14 @@ def snapshot(folder: Path) -> str:
     return commit
 
 
+def x86_with_other_runtime(prefix: Path, source: Path) -> Machine:
+    """The two runtimes round differently on any processor, so each is compared with itself."""
+    run(sys.executable, "-m", "venv", prefix)
+    for command in (("install", source), *_CHANGE_RUNTIME):
+        run(prefix / "bin/pip", *command)
+    return Machine(prefix / "bin/python")
+
+
 class ArmSystem:
     """A root with Python in it, and a virtual environment as the installer's /opt/bmsd."""
 
@@ -90,8 +99,8 @@ class ArmSystem:
 
     def change_runtime(self) -> None:
         self._download(*OTHER_RUNTIME)
-        self._offline(self.machine.python, "-m", "pip", "uninstall", "--yes", "tflite-runtime")
-        self._offline(self.machine.python, "-m", "pip", "install", "--no-warn-conflicts", *OTHER_RUNTIME)
+        for command in _CHANGE_RUNTIME:
+            self._offline(self.machine.python, "-m", "pip", *command)
 
     def _describe_processor(self) -> None:
         """QEMU would pass on this computer's /proc/cpuinfo, and ai-edge-litert for ARM crashes on that of an x86."""
