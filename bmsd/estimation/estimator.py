@@ -3,7 +3,7 @@
 from math import exp, hypot, isfinite, nan, sqrt
 from typing import Any
 
-from bmsd.estimation.battery import Battery
+from bmsd.estimation.battery import WHOLE_RANGE_PCT, Battery
 from bmsd.estimation.capacity.calendar.history import CalendarHistory
 from bmsd.estimation.capacity.fusion import FADE_PER_DAY
 from bmsd.estimation.capacity.tracker import CapacityTracker
@@ -17,7 +17,7 @@ from bmsd.estimation.cells.tracker import LOAD_S, CellTracker
 from bmsd.estimation.cells.window import Point, stretch
 from bmsd.estimation.constants import DAY_S, LONGEST_GAP_S, REST_RATE, UNKNOWN_GAP_S
 from bmsd.estimation.inputs import plausibility
-from bmsd.estimation.inputs.blocks import Block, Ticker
+from bmsd.estimation.inputs.blocks import Block
 from bmsd.estimation.inputs.config_check import ConfigCheck
 from bmsd.estimation.inputs.misfit import is_low, misfit_problem
 from bmsd.estimation.inputs.sensor_checks import BLIND_RESTART_S, BLIND_S, SensorChecks
@@ -33,18 +33,22 @@ from bmsd.estimation.segments.parking import ParkedPeriod, Parking
 from bmsd.estimation.soc.anchors import Anchors
 from bmsd.estimation.soc.display import DisplaySoc
 from bmsd.estimation.soc.filter import PackFilter
-from bmsd.estimation.soc.reading import SocReader
+from bmsd.estimation.soc.reading import SocReader, knows_wear
 from bmsd.estimation.soc.summary import NO_IDEA_SIGMA
 from bmsd.estimation.stored import Stored, from_data, keys, to_data
-from bmsd.estimation.types import NO_ADVICE, Cells, Estimate, PackReport, Sample, Status
+from bmsd.estimation.types import ADVICE_FIELDS, NO_ADVICE, Cells, Estimate, PackReport, Sample, Status
 
 SAMPLED_S, SAMPLING_GAIN = 1.5, 0.7  # above this period, this much of the current's unsteadiness is missed
 CELLS_PAIR_S = 1.5  # how old a pack voltage may be, to be compared with a cell's
 _LOAD_SETTLED = settling(LOAD_S)
 _OK, _new = Status.OK, tuple.__new__  # looking them up is slow, and so is the constructor
+_VOLTAGE, _STATUS, _GAUGE, _ADVICE = map(
+    Estimate._fields.index, ("voltage_v", "status", "soc_display_pct", ADVICE_FIELDS[0])
+)
 
-SlowFields = tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...]]
-"""The fields of an Estimate that change with blocks: those before `status`, and the last with and without advice."""
+SlowFields = tuple[list[float | Status], float, float, float]
+"""What changes only with blocks: an Estimate's fields, with places for those of the sample; and, to carry SOC on
+between blocks, the depth in C-rate seconds, the sensor's offset, and the percent that a C-rate second makes."""
 
 
 class Estimator(Stored):
@@ -90,7 +94,7 @@ class Estimator(Stored):
     __slots__ = (
         *(name for name in STORED.values() if "." not in name),
         *("_battery", "_sensors", "_reader", "_inconsistency", "_current_a", "_net_ah", "_resuming", "_slow_fields"),
-        *("_wear", "_depth_shift", "_shift_sigma", "_voltage_problem"),
+        *("_wear", "_reads_wear", "_depth_shift", "_shift_sigma", "_voltage_problem", "_has_window"),
     )
 
     def __init__(self, battery: Battery) -> None:
@@ -99,11 +103,12 @@ class Estimator(Stored):
         self._timeline, self._sensors = Timeline(), SensorChecks(battery, self._view.solver.r0_v_per_c(0.5, nan))
         self.capacity = CapacityTracker(model)
         self._reader = SocReader(model.networks)
+        self._wear, self._reads_wear = UNKNOWN_WEAR, any(map(knows_wear, model.networks.values()))
         self.filter = PackFilter(battery)
         self.corrector = Corrector(model, self._view, self.filter)
         self._owner = OwnerReadings(self.filter, self.capacity)
         self._anchors = Anchors(battery.cell)
-        self._display = DisplaySoc()
+        self._display, self._has_window = DisplaySoc(), battery.usable_soc_pct != WHOLE_RANGE_PCT
         self._parking, self.calendar = Parking(self._parked), CalendarHistory(model)
         self.record = Record()
         self.life = LifeTracker(model, battery.end_of_life_soh_pct / 100, self.record.history)
@@ -226,21 +231,47 @@ class Estimator(Stored):
             return self._estimate(nan, 0.0, 0.0)
         if self._resuming:
             self._resume(time_s)
-        self._current_a, voltage_v = self._sensors.screen(time_s, current_a, voltage_v)
-        c_rate = self._current_a / self._battery.nominal_ah
-        step_s = self._keep_time(time_s, c_rate, temperature_c)
-        cell_v = self._read_voltage(voltage_v, c_rate, step_s)
+        sensors, view = self._sensors, self._view
+        current_a, voltage_v = sensors.screen(time_s, current_a, voltage_v)
+        self._current_a, c_rate = current_a, current_a / self._battery.nominal_ah
+
+        step_s, gap_s = self._timeline.advance(time_s, c_rate)
+        if step_s:
+            self._unseen_s = 0.0
+        elif gap_s:
+            self._gap_in_samples(gap_s)
+
+        was_blind_s = sensors.blind_s
+        cell_v = sensors.take(voltage_v, temperature_c, c_rate, step_s, gap_s)
+        if cell_v == cell_v:
+            self._voltage_problem = self._misfit = ""
+            if was_blind_s > BLIND_RESTART_S:
+                self._end_tick(cell_v)
+        elif voltage_v == voltage_v:
+            self._explain_voltage(voltage_v, c_rate)
         if c_rate != c_rate:
             if report:
                 self._take_report(report, c_rate, cells)
             return self._estimate(time_s, 0.0, 0.0)
-        block = self._accumulate(step_s, c_rate, cell_v, cells)
+
+        self._net_ah += current_a * step_s / 3600.0
+        self._pending_s += step_s
+        self._pending_rate_s += c_rate * step_s
+        if cells and sensors.blind_s <= CELLS_PAIR_S:
+            self.advisor.cells.add(c_rate, sensors.voltage_v / self._battery.series, *cells)
+
+        block = view.add(step_s, c_rate, cell_v, sensors.temperature_c, self.filter.summary.offset_rate)
         if block:
             self._correct(time_s, block)
+        elif sensors.blind_s > BLIND_S and self._pending_s > BLIND_S:
+            self._count(0.0)
+            self.filter.coast()
         if report:
             self._take_report(report, c_rate, cells)
-        if tick := self._view.tick:
-            self._watch(tick)
+        if tick := view.tick:
+            self._discharged += self.record.tick(tick)
+            if self.capacity.watchers and self.capacity.watch(tick, sensors.temperature_c):
+                self._take_capacity()
         if block:
             self._totals = self.record.totals(self._battery)
         return self._estimate(time_s, step_s, c_rate)
@@ -250,47 +281,19 @@ class Estimator(Stored):
         if not self._timeline.continues_at(time_s):
             self._switched_off()
 
-    def _keep_time(self, time_s: float, c_rate: float, temperature_c: float) -> float:
-        """Returns the seconds for which the current held."""
-        step_s, gap_s = self._timeline.advance(time_s, c_rate)
-        if gap_s:
-            self._gap(gap_s)
-            self._parking.gap(gap_s)
-            self.life.usage.gap(gap_s)
-            self.record.gap(gap_s)
-        elif step_s:
-            self._unseen_s = 0.0
-        self._sensors.hold_temperature(temperature_c, step_s + gap_s)
-        return step_s
+    def _gap_in_samples(self, seconds: float) -> None:
+        self._gap(seconds)
+        self._parking.gap(seconds)
+        self.life.usage.gap(seconds)
+        self.record.gap(seconds)
 
-    def _read_voltage(self, voltage_v: float, c_rate: float, step_s: float) -> float:
-        was_blind = self._sensors.blind_s > BLIND_RESTART_S
-        cell_v = self._sensors.cell_voltage_v(voltage_v, c_rate, step_s)
-        if cell_v == cell_v:
-            self._voltage_problem = self._misfit = ""
-            if was_blind:
-                self._end_tick(cell_v)
-        elif voltage_v == voltage_v:
-            wrong = self._sensors.problem == plausibility.WRONG_VOLTAGE
-            self._voltage_problem = misfit_problem(self._battery, voltage_v) if wrong else ""
-            # Open contactors say nothing against a config that has fitted before.
-            may_be_open = self._started and not abs(c_rate) >= REST_RATE and is_low(self._battery, voltage_v)
-            self._misfit = "" if may_be_open else self._voltage_problem
-        return cell_v
-
-    def _accumulate(self, step_s: float, c_rate: float, cell_v: float, cells: Cells | None) -> Block | None:
-        """Counts the sample's charge, and returns each block as it ends."""
-        sensors = self._sensors
-        self._net_ah += self._current_a * step_s / 3600.0
-        self._pending_s += step_s
-        self._pending_rate_s += c_rate * step_s
-        if cells and sensors.blind_s <= CELLS_PAIR_S:
-            self.advisor.cells.add(c_rate, sensors.voltage_v / self._battery.series, *cells)
-        block = self._view.add(step_s, c_rate, cell_v, sensors.temperature_c, self.filter.summary.offset_rate)
-        if not block and sensors.blind_s > BLIND_S and self._pending_s > BLIND_S:
-            self._count(0.0)
-            self.filter.coast()
-        return block
+    def _explain_voltage(self, voltage_v: float, c_rate: float) -> None:
+        """Of a reading that was not believed."""
+        wrong = self._sensors.problem == plausibility.WRONG_VOLTAGE
+        self._voltage_problem = misfit_problem(self._battery, voltage_v) if wrong else ""
+        # Open contactors say nothing against a config that has fitted before.
+        may_be_open = self._started and not abs(c_rate) >= REST_RATE and is_low(self._battery, voltage_v)
+        self._misfit = "" if may_be_open else self._voltage_problem
 
     def _take_report(self, report: PackReport, c_rate: float, extremes: Cells | None) -> None:
         if self.own_figures.add(report.soc_pct, report.soh_pct):
@@ -333,11 +336,6 @@ class Estimator(Stored):
         self.life.usage.gap(seconds, self._discharged + self.record.tick(tick))
         self._discharged = 0.0
         self.capacity.counted_blind(seconds, charge_rate_s)
-
-    def _watch(self, tick: Ticker) -> None:
-        self._discharged += self.record.tick(tick)
-        if self.capacity.watchers and self.capacity.watch(tick, self._sensors.temperature_c):
-            self._take_capacity()
 
     def _age(self, block: Block, soc: float) -> None:
         capacity, record, measured = self.capacity, self.record, self.capacity.measured
@@ -427,15 +425,17 @@ class Estimator(Stored):
 
     def _take_capacity(self) -> None:
         capacity, pack_filter, summary = self.capacity, self.filter, self.filter.summary
-        usable = pack_filter.full_soc - pack_filter.empty_soc
-        corrector = self.corrector
-        depth_shift, log_shift = corrector.shifts(corrector.soc, corrector.capacity)
-        log_shift *= 1.0 - self._owner.capacity.weight(self._totals.cycles)
-        sigma = summary.capacity_sigma / summary.capacity * corrector.capacity.sigma
-        capacity.follow_curve(summary.capacity * exp(log_shift), sigma, usable)
-        self._depth_shift, self._shift_sigma = self._owner.depth_shifts(depth_shift, self._totals.cycles)
-        health = capacity.soh / self._battery.model.reference.capacity_share
-        self._wear = Wear.of(health, capacity.sigma) if capacity.readings else UNKNOWN_WEAR
+        soh, sigma, depth_shift = summary.capacity, summary.capacity_sigma / summary.capacity, 0.0
+        corrector, cycles = self.corrector, self._totals.cycles
+        if corrector.in_use:
+            depth_shift, log_shift = corrector.shifts(corrector.soc, corrector.capacity)
+            soh *= exp(log_shift * (1.0 - self._owner.capacity.weight(cycles)))
+            sigma *= corrector.capacity.sigma
+        capacity.follow_curve(soh, sigma, pack_filter.full_soc - pack_filter.empty_soc)
+        self._depth_shift, self._shift_sigma = self._owner.depth_shifts(depth_shift, cycles)
+        if self._reads_wear:
+            health = capacity.soh / self._battery.model.reference.capacity_share
+            self._wear = Wear.of(health, capacity.sigma) if capacity.readings else UNKNOWN_WEAR
         self._slow_fields = None
 
     def _advise(self, block: Block) -> None:
@@ -453,7 +453,7 @@ class Estimator(Stored):
 
     def _follow_resistance(self, block: Block) -> None:
         battery, view = self._battery, self._view
-        model_ohm = view.solver.r0_v_per_c(view.soc, block.temperature_c) * battery.series / battery.nominal_ah
+        model_ohm = view.model_v_per_c * battery.series / battery.nominal_ah
         self._r0_ohm = model_ohm * view.resistance.local_ratio(view.soc, block.temperature_c)
         self._r0_ratio = view.resistance.ageing_ratio()
 
@@ -476,38 +476,50 @@ class Estimator(Stored):
         )
 
     def _estimate(self, time_s: float, step_s: float, c_rate: float) -> Estimate:
-        middle, ok_tail, plain_tail = self._slow_fields or self._make_slow_fields()
-        soc_pct = display_pct = nan
+        fields, depth_rate_s, offset_rate, pct_per_rate_s = self._slow_fields or self._make_slow_fields()
+        sensors, soc_pct, display_pct = self._sensors, nan, nan
         if self._started:
-            pct_per_rate_s = 100.0 / 3600.0 / self.capacity.soh
-            moved_rate_s = self._pending_rate_s - self.filter.summary.offset_rate * self._pending_s
-            soc_pct = clamp(100.0 - pct_per_rate_s * (3600.0 * self.depth - moved_rate_s), 0.0, 100.0)
+            soc_pct = 100.0 - pct_per_rate_s * (depth_rate_s - (self._pending_rate_s - offset_rate * self._pending_s))
+            soc_pct = 0.0 if soc_pct < 0.0 else 100.0 if soc_pct > 100.0 else soc_pct
             display_pct = self._display.follow(soc_pct, step_s, pct_per_rate_s * c_rate * step_s, self._settled)
-            display_pct = self._battery.usable_pct(display_pct)
-        sensors, tail = self._sensors, plain_tail
-        problem = sensors.problem or self._inconsistency
-        if self._settled and not problem:
-            status, tail = _OK, ok_tail
-        elif problem.startswith(plausibility.FAULTS):
-            status = Status.FAULT
+            if self._has_window:
+                display_pct = self._battery.usable_pct(display_pct)
+        fields[0], fields[1], fields[2] = time_s, self._current_a, sensors.voltage_v
+        fields[3], fields[4], fields[5] = sensors.temperature_c, self._net_ah, soc_pct
+        fields[_GAUGE] = display_pct
+        if self._settled and not (self._inconsistency or sensors.problem):
+            return _new(Estimate, fields)
+        return self._doubted(_new(Estimate, fields))
+
+    def _doubted(self, estimate: Estimate) -> Estimate:
+        """With its status in place of `ok`, and no advice."""
+        fields, sensors = list(estimate), self._sensors
+        fields[_ADVICE : _ADVICE + len(NO_ADVICE)] = NO_ADVICE
+        if (sensors.problem or self._inconsistency).startswith(plausibility.FAULTS):
+            fields[_STATUS] = Status.FAULT
         else:
-            status = Status.DEGRADED if self._started else Status.STARTING
-        voltage_v = sensors.voltage_v if sensors.blind_s <= BLIND_S else nan
-        head = (time_s, self._current_a, voltage_v, sensors.temperature_c, self._net_ah, soc_pct)
-        return _new(Estimate, head + middle + (status, display_pct) + tail)
+            fields[_STATUS] = Status.DEGRADED if self._started else Status.STARTING
+        if sensors.blind_s > BLIND_S:
+            fields[_VOLTAGE] = nan
+        return _new(Estimate, fields)
 
     def _make_slow_fields(self) -> SlowFields:
-        nominal_ah, forecast = self._battery.nominal_ah, self.life.forecast
+        nominal_ah, forecast, offset_rate = (
+            self._battery.nominal_ah,
+            self.life.forecast,
+            self.filter.summary.offset_rate,
+        )
         sigma_pct = offset_a = nan
         if self._started:
-            sigma_pct, offset_a = 100.0 * self.soc_sigma, self.filter.summary.offset_rate * nominal_ah
+            sigma_pct, offset_a = 100.0 * self.soc_sigma, offset_rate * nominal_ah
         soh, own = self.capacity.soh, self.own_figures
-        last = (float(self.capacity.measured), own.soc_pct, own.soh_pct, *self.cells.weakest)
-        health = (nominal_ah * soh, nominal_ah * soh * self.capacity.sigma, 100.0 * soh, self._r0_ohm)
-        late = (offset_a, self._r0_ratio, forecast.days, forecast.fast)
-        self._slow_fields = (
-            (sigma_pct, *health, forecast.cycles, forecast.low_cycles, forecast.high_cycles),
-            late + self.advisor.advice + self._totals + last,
-            late + NO_ADVICE + self._totals + last,
-        )
+        fields: list[float | Status] = [
+            nan, nan, nan, nan, nan, nan, sigma_pct,
+            nominal_ah * soh, nominal_ah * soh * self.capacity.sigma, 100.0 * soh, self._r0_ohm,
+            forecast.cycles, forecast.low_cycles, forecast.high_cycles,
+            _OK, nan, offset_a, self._r0_ratio, forecast.days, forecast.fast,
+            *self.advisor.advice, *self._totals,
+            float(self.capacity.measured), own.soc_pct, own.soh_pct, *self.cells.weakest,
+        ]  # fmt: skip
+        self._slow_fields = fields, 3600.0 * self.depth, offset_rate, 100.0 / 3600.0 / soh
         return self._slow_fields

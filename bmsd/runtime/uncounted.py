@@ -28,12 +28,13 @@ class Uncounted:
         """Passes on the estimates of a replay into `carried`."""
         first, last, last_s, stale = Estimate(), Estimate(), nan, Status.STALE
         for estimate in estimates:
-            if not estimate.time_s - last_s <= ALWAYS_HOLDS_S:
+            time_s, current_a = estimate.time_s, estimate.current_a
+            if not time_s - last_s <= ALWAYS_HOLDS_S:
                 if isnan(last_s):
                     first = self._start(estimate)
                 self._weigh(last, estimate)
-            if estimate.current_a == estimate.current_a and estimate.status is not stale:
-                last, last_s = estimate, estimate.time_s
+            if current_a == current_a and estimate.status is not stale:
+                last, last_s = estimate, time_s
             yield estimate
         self._counted_ah = last.charged_ah + last.discharged_ah - first.charged_ah - first.discharged_ah
 

@@ -22,18 +22,19 @@ class NextStep(StrEnum):
 
 
 class Coverage(Stored):
-    STORED = keys(bands="_bands", cycles="_cycles")
+    STORED = keys(bands="bands", cycles="_cycles")
 
     def __init__(self) -> None:
-        self._bands, self._cycles = [0.0] * BANDS, 0.0
+        self.bands, self._cycles = [0.0] * BANDS, 0.0
 
     @property
-    def fraction(self) -> float:
-        return sum(band >= SEEN for band in self._bands) / BANDS
+    def bands(self) -> list[float]:
+        return self._bands
 
-    @property
-    def fraction_seen_again(self) -> float:
-        return sum([band >= SEEN_AGAIN for band in self._bands]) / BANDS
+    @bands.setter
+    def bands(self, bands: list[float]) -> None:
+        self._bands = bands
+        self._count_seen()
 
     @property
     def lowest_soc(self) -> float:
@@ -48,7 +49,15 @@ class Coverage(Stored):
 
     def add(self, soc: float, moved_soc: float) -> None:
         n = int(clamp(soc * BANDS, 0.0, BANDS - 1.0))
-        self._bands[n] = min(self._bands[n] + moved_soc * BANDS, MOST_SEEN)
+        before = self._bands[n]
+        self._bands[n] = after = clamp(before + moved_soc * BANDS, 0.0, MOST_SEEN)
         self._cycles += moved_soc / 2.0
         if self._cycles > 1.0:
-            self._bands, self._cycles = [band * exp(-self._cycles / MEMORY_CYCLES) for band in self._bands], 0.0
+            self.bands, self._cycles = [band * exp(-self._cycles / MEMORY_CYCLES) for band in self._bands], 0.0
+        elif before < SEEN <= after or before < SEEN_AGAIN <= after:
+            self._count_seen()
+
+    def _count_seen(self) -> None:
+        """The fractions are read with every block, and seldom change."""
+        self.fraction = sum(band >= SEEN for band in self._bands) / BANDS
+        self.fraction_seen_again = sum(band >= SEEN_AGAIN for band in self._bands) / BANDS

@@ -201,31 +201,33 @@ class CapacityTracker(Stored):
 
     def show(self) -> None:
         """Works out `soh` and `sigma` from what is stored."""
-        self._shown = self._fusion.copy()
+        shown = self._fusion.copy()
         for name, reading in self._open.items():
             if reading[0] > 0:
-                self._fuse(self._shown, {name: Capacity(*reading)})
+                self._fuse(shown, {name: Capacity(*reading)})
+        sigma = max(hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh)), self._least_bias)
+        self._by_methods = (shown.soh, sigma) if shown.readings else None
+        self._watchers_spoke = any(self.verdicts[name].readings for name in self.watchers)
         self._weigh_curve()
 
     def _doubted_curve(self) -> tuple[float, float]:
         """The curve's capacity, with a sigma that allows for what the pack has not shown of late."""
         soh, sigma = self._curve
-        unseen_sigma = UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE)
         if self._soh_at_low == self._soh_at_low:
             sigma = hypot(sigma, SIGMA_PER_UNSEEN_FADE * (self._soh_at_low / soh - 1.0))
         if self._soh_at_low != self._soh_at_low or not self.verdicts[CURVE].readings:
+            unseen_sigma = UNSEEN_SIGMA * (1.0 - self.coverage.fraction / FULL_COVERAGE)
             sigma = max(sigma, min(unseen_sigma, self._told_sigma))
         return soh * self._own_charges.correction(sigma), sigma
 
     def _weigh_curve(self) -> None:
-        (soh, sigma), shown = self._doubted_curve(), self._shown
-        if shown.readings:
+        soh, sigma = self._doubted_curve()
+        if self._by_methods:
             # Both have seen the same use, so together they are no surer than the better, and that one should lead.
-            methods_sigma = hypot(shown.sigma, SIGMA_PER_FADE * (1.0 - shown.soh / self._new_soh))
-            methods_sigma = max(methods_sigma, self._least_bias)
-            outranked = sigma > SEEN_LOW_SIGMA and any(self.verdicts[name].readings for name in self.watchers)
+            methods_soh, methods_sigma = self._by_methods
+            outranked = sigma > SEEN_LOW_SIGMA and self._watchers_spoke
             weight = 1.0 / (1.0 + (methods_sigma / sigma / (OUTRANKED_GAIN if outranked else 1.0)) ** 4)
-            apart = log(shown.soh / soh)
+            apart = log(methods_soh / soh)
             soh *= exp(weight * apart)
             sigma = sqrt(weight * methods_sigma**2 + (1.0 - weight) * (sigma**2 + weight * apart**2))
         self.soh, self.sigma = soh, sigma

@@ -41,23 +41,23 @@ class StepFinder(Stored):
         """(step x change in voltage, step x change in current); R0 is the ratio of their sums."""
         first_rate, before_rate, after_rate = self._c_rates
         first_v, before_v, after_v = self._cells_v
-        self._c_rates, self._cells_v = (before_rate, after_rate, tick.paired_rate), (before_v, after_v, tick.cell_v)
-        if tick.seconds > SLOWEST_TICK_S:
-            return None
-        if tick.seconds > VERY_SLOW_TICK_S:
-            # Only between two steady currents is it known what flowed when the voltage was read.
-            step_rate, wobble_rate = (
-                after_rate - before_rate,
-                abs(before_rate - first_rate) + abs(tick.paired_rate - after_rate),
-            )
-            clean = abs(step_rate) >= SMALLEST_STEP_RATE and wobble_rate < 0.02 * abs(step_rate)
-            return (step_rate * (after_v - before_v), step_rate**2) if clean else None
-        if tick.seconds > SLOW_TICK_S:  # a lag is small beside such a tick, and polarisation is not
-            first_rate, first_v, before_rate, after_rate = after_rate, after_v, after_rate, tick.paired_rate
-        step_rate, change_rate = after_rate - before_rate, tick.paired_rate - first_rate
-        if not (abs(step_rate) >= SMALLEST_STEP_RATE and change_rate / step_rate > 0.5):
-            return None
-        return step_rate * (tick.cell_v - first_v), step_rate * change_rate
+        seconds, last_rate, last_v = tick.seconds, tick.paired_rate, tick.cell_v
+        self._c_rates, self._cells_v = (before_rate, after_rate, last_rate), (before_v, after_v, last_v)
+        if seconds > SLOW_TICK_S:
+            if seconds > SLOWEST_TICK_S:
+                return None
+            if seconds > VERY_SLOW_TICK_S:
+                # Only between two steady currents is it known what flowed when the voltage was read.
+                step_rate = after_rate - before_rate
+                wobble_rate = abs(before_rate - first_rate) + abs(last_rate - after_rate)
+                clean = abs(step_rate) >= SMALLEST_STEP_RATE and wobble_rate < 0.02 * abs(step_rate)
+                return (step_rate * (after_v - before_v), step_rate**2) if clean else None
+            # A lag is small beside such a tick, and polarisation is not.
+            first_rate, first_v, before_rate, after_rate = after_rate, after_v, after_rate, last_rate
+        step_rate, change_rate = after_rate - before_rate, last_rate - first_rate
+        if abs(step_rate) >= SMALLEST_STEP_RATE and change_rate / step_rate > 0.5:
+            return step_rate * (last_v - first_v), step_rate * change_rate
+        return None
 
 
 def settling(period_s: float) -> list[float]:
@@ -75,10 +75,12 @@ class Ratio(Stored):
         self.value, self.evidence = 1.0, 0.0
 
     def add(self, ratio: float, evidence: float) -> None:
+        value, total = self.value, self.evidence + evidence
         if self.evidence > 1.0:  # a glitch in one signal must not drag a settled value
-            ratio = clamp(ratio, self.value - 0.6 * abs(self.value), self.value + 0.6 * abs(self.value) + 0.1)
-        self.evidence = clamp(self.evidence + evidence, 0.0, self._memory)
-        self.value += (ratio - self.value) * evidence / self.evidence
+            reach = 0.6 * abs(value)
+            ratio = clamp(ratio, value - reach, value + reach + 0.1)
+        self.evidence = total = self._memory if total > self._memory else total
+        self.value = value + (ratio - value) * evidence / total
 
     def towards(self, prior: float, prior_evidence: float) -> float:
         return (self.value * self.evidence + prior * prior_evidence) / (self.evidence + prior_evidence)

@@ -50,6 +50,7 @@ class CellView(Stored):
         self.solver = CircuitSolver(circuit)
         self.resistance = ResistanceTracker()
         self.soc = nan
+        self.model_v_per_c = nan  # the model's R0 in the block that was last observed
         self.tick: Ticker | None = None  # the one that the last sample ended, if it did
         self.restart()
 
@@ -72,14 +73,15 @@ class CellView(Stored):
         self, step_s: float, c_rate: float, cell_v: float, temperature_c: float, offset_rate: float
     ) -> Block | None:
         """Returns each block as it ends."""
-        if not self._ticker.add(step_s, c_rate, cell_v):
+        tick = self._ticker
+        if not tick.add(step_s, c_rate, cell_v):
             self.tick = None
             return None
-        self.tick = self._ticker
-        if step := self._steps.add(self._ticker):
+        self.tick = tick
+        if step := self._steps.add(tick):
             self._step_volts += step[0]
             self._step_evidence += step[1]
-        block = self._blocker.add(self._ticker, temperature_c)
+        block = self._blocker.add(tick, temperature_c)
         if block is None:
             return None
         self.history.add(block, offset_rate)
@@ -95,7 +97,8 @@ class CellView(Stored):
     def observe(self, block: Block, offset_rate: float, soc: float, sigma: float) -> Observation:
         """After `read`: the block for the capacity methods, with this reading of SOC."""
         history, ratio = self.history, self.ratio()
-        r0_v_per_c = ratio * self.solver.r0_v_per_c(self.soc, block.temperature_c)
+        self.model_v_per_c = self.solver.r0_v_per_c(self.soc, block.temperature_c)
+        r0_v_per_c = ratio * self.model_v_per_c
         return Observation(block, offset_rate, history.c_rate[2], self.soc, r0_v_per_c, ratio, soc, sigma)
 
     def point(self, circuit: CircuitReading, soc: float, sigma: float) -> tuple[float, float]:

@@ -29,6 +29,10 @@ class Ticker(Stored):
         self._readings, self._begun = 0, False
 
     def add(self, step_s: float, c_rate: float, cell_v: float) -> bool:
+        if step_s >= TICK_S and cell_v == cell_v and not (self._readings or self._seconds):  # a tick by itself
+            self.seconds, self.paired_rate, self.cell_v = step_s, c_rate, cell_v
+            self.c_rate, self._begun = c_rate * step_s / step_s, True  # rounded as the mean below is
+            return True
         self._seconds += step_s
         self._charge_rate_s += c_rate * step_s
         if cell_v != cell_v:
@@ -92,16 +96,15 @@ class Blocker(Stored):
         self._transfer = self._transfer_per_c = self._cell_v = 0.0
 
     def add(self, tick: Ticker, temperature_c: float) -> Block | None:
-        paired_rate = tick.paired_rate
-        self._ticks += 1
-        self._seconds += tick.seconds
-        self._charge_rate_s += tick.c_rate * tick.seconds
+        paired_rate, tick_s = tick.paired_rate, tick.seconds
+        self._ticks = ticks = self._ticks + 1
+        self._seconds = seconds = self._seconds + tick_s
+        self._charge_rate_s += tick.c_rate * tick_s
         self._paired_rate += paired_rate
         self._squares += paired_rate * paired_rate
         self._transfer += asinh(paired_rate / EXCHANGE_RATE)
         self._transfer_per_c += 1.0 / hypot(paired_rate, EXCHANGE_RATE)
         self._cell_v += tick.cell_v
-        seconds, ticks = self._seconds, self._ticks
         if seconds < BLOCK_S and seconds < self._age_s:
             return None
         mean_rate = self._paired_rate / ticks

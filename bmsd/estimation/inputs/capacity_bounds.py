@@ -1,12 +1,12 @@
 """Bounds the capacity by the charge that moved between two bounds on SOC. Charge is in nameplate capacities."""
 
 from math import inf, nan
-from typing import NamedTuple
 
 from bmsd.estimation.battery import Battery
 from bmsd.estimation.cell.circuit import locate
 from bmsd.estimation.constants import REST_RATE
 from bmsd.estimation.inputs.stretches import Stretch
+from bmsd.estimation.numeric import clamp
 from bmsd.estimation.stored import Stored, keys
 
 MOST_CAPACITY, LEAST_CAPACITY = 1.25, 0.4  # no new pack holds more, and hardly any in use holds less
@@ -20,13 +20,9 @@ COLD_C = 10.0  # below this a cell relaxes so slowly that it may seem to have go
 PROVING_CHARGE = 0.5  # a pack that once moved this much, and now holds little, has worn
 FORGOTTEN_CHARGE = 30.0  # moved with no further contradiction, as after a sensor was mended
 
-
-class Mark(NamedTuple):
-    charge: float = nan
-    hours: float = nan
-    soc: float = nan
-    """A bound, on the side that is kindest to the nameplate."""
-    cell_v: float = nan
+Mark = tuple[float, float, float, float]
+"""The counted charge, the hours, a bound on SOC on the side that is kindest to the nameplate, and the voltage."""
+NO_MARK = (nan, nan, nan, nan)
 
 
 class Swings(Stored):
@@ -44,7 +40,8 @@ class Swings(Stored):
         self.gap()
 
     def gap(self) -> None:
-        self._top = self._bottom = Mark()
+        self._top: Mark = NO_MARK
+        self._bottom: Mark = NO_MARK
 
     def add(self, top: Mark, bottom: Mark, charge: float) -> None:
         """The present, as it would stand at the top and at the bottom of a swing, and the charge since the last."""
@@ -55,7 +52,7 @@ class Swings(Stored):
             self._top = top
         if self._replaces(bottom, self._bottom, -self._side):
             self._bottom = bottom
-        self.moved = self._top.charge - self._bottom.charge
+        self.moved = self._top[0] - self._bottom[0]
         self._judge(self._top, bottom, 0)
         self._judge(top, self._bottom, 1)
 
@@ -65,19 +62,21 @@ class Swings(Stored):
         """The likely one, if the limit is ruled out."""
 
     def _replaces(self, new: Mark, old: Mark, way: float) -> bool:
-        hours = new.hours - old.hours
-        gain = way * (new.charge - old.charge - self._limit * (new.soc - old.soc))
+        (charge, hours, soc, _), (old_charge, old_hours, old_soc, _) = new, old
+        hours -= old_hours
+        gain = way * (charge - old_charge - self._limit * (soc - old_soc))
         return not (hours < LONGEST_SWING_H and gain < -REST_RATE * self._limit * hours)
 
     def _judge(self, top: Mark, bottom: Mark, way: int) -> None:
-        charge, soc = top.charge - bottom.charge, top.soc - bottom.soc
+        (top_charge, top_hours, top_soc, top_v), (bottom_charge, bottom_hours, bottom_soc, bottom_v) = top, bottom
+        charge, soc = top_charge - bottom_charge, top_soc - bottom_soc
         excess = self._side * (charge - self._limit * soc)
-        if excess <= 0.0 or charge <= 0.0 or top.cell_v - bottom.cell_v < FOLLOWS_V:
+        if excess <= 0.0 or charge <= 0.0 or top_v - bottom_v < FOLLOWS_V:
             return
         if self._side > 0.0:
             weight, telling = (
                 charge,
-                charge > TELLING_CHARGE and top.soc > MIDDLE_SOCS[0] and bottom.soc < MIDDLE_SOCS[1],
+                charge > TELLING_CHARGE and top_soc > MIDDLE_SOCS[0] and bottom_soc < MIDDLE_SOCS[1],
             )
         else:
             weight, telling = soc, soc > TELLING_SOC
@@ -85,8 +84,8 @@ class Swings(Stored):
             return
         # An offset or an unseen drain stretches one way and shrinks the other, so it cannot explain both.
         self._ways[way], self._age = True, 0.0
-        if weight > self._weight and (all(self._ways) or excess > WORST_OFFSET_RATE * abs(top.hours - bottom.hours)):
-            read_soc = self._battery.rested_soc(top.cell_v) - self._battery.rested_soc(bottom.cell_v)
+        if weight > self._weight and (all(self._ways) or excess > WORST_OFFSET_RATE * abs(top_hours - bottom_hours)):
+            read_soc = self._battery.rested_soc(top_v) - self._battery.rested_soc(bottom_v)
             self._weight, self.capacity = weight, charge / max(read_soc, soc / 2.0, MARGIN_SOC)
 
 
@@ -110,9 +109,9 @@ class CapacityBounds(Stored):
         hours, c_rate, cell_v, temperature_c, floor_v, ceiling_v = stretch
         self._charge += c_rate * hours
         self._hours += hours
-        low_soc = max(self._soc(floor_v - MARGIN_V) - MARGIN_SOC, 0.0) if floor_v > -inf else 0.0
-        high_soc = min(self._soc(ceiling_v + MARGIN_V) + MARGIN_SOC, 1.0) if ceiling_v < inf else 1.0
-        low, high = Mark(self._charge, self._hours, low_soc, cell_v), Mark(self._charge, self._hours, high_soc, cell_v)
+        low_soc = clamp(self._soc(floor_v - MARGIN_V) - MARGIN_SOC, 0.0, inf) if floor_v > -inf else 0.0
+        high_soc = clamp(self._soc(ceiling_v + MARGIN_V) + MARGIN_SOC, -inf, 1.0) if ceiling_v < inf else 1.0
+        low, high = (self._charge, self._hours, low_soc, cell_v), (self._charge, self._hours, high_soc, cell_v)
         self._larger.add(high, low, abs(c_rate) * hours)
         if not (self._proved or temperature_c < COLD_C):
             self._smaller.add(low, high, abs(c_rate) * hours)

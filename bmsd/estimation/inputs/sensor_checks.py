@@ -42,25 +42,23 @@ class SensorChecks:
             self.stuck_voltage.add(cell_v, c_rate * self._usual_v_per_c, time_s)
         return nan if self.stuck_current.stuck else current_a, nan if self.stuck_voltage.stuck else voltage_v
 
-    def hold_temperature(self, temperature_c: float, seconds: float) -> None:
-        self.temperature_age_s += seconds
+    def take(self, voltage_v: float, temperature_c: float, c_rate: float, step_s: float, gap_s: float) -> float:
+        """Keeps the readings that can be the pack's own. Returns the voltage of a cell, or NaN if it is not one."""
         if COLDEST_C <= temperature_c <= HOTTEST_C:
             self.temperature_c, self.temperature_age_s = temperature_c, 0.0
-        elif self.temperature_age_s > TEMPERATURE_HOLDS_S:
-            self.temperature_c = nan
-
-    def cell_voltage_v(self, voltage_v: float, c_rate: float, step_s: float) -> float:
-        """NaN unless the reading can be the pack's own."""
+        else:
+            self.temperature_age_s += step_s + gap_s
+            if self.temperature_age_s > TEMPERATURE_HOLDS_S:
+                self.temperature_c = nan
+        if voltage_v == voltage_v:
+            cell_v = voltage_v / self._series
+            cut_off = self.contactors.open(c_rate, cell_v, step_s)
+            if not cut_off and self._lowest_v <= cell_v <= self._highest_v:
+                self.voltage_v, self.blind_s, self._voltage_wrong = voltage_v, 0.0, False
+                return cell_v
+            self._voltage_wrong = not cut_off
         self.blind_s += step_s
-        if voltage_v != voltage_v:
-            return nan
-        cell_v = voltage_v / self._series
-        fits, cut_off = self._lowest_v <= cell_v <= self._highest_v, self.contactors.open(c_rate, cell_v, step_s)
-        self._voltage_wrong = not (cut_off or fits)
-        if cut_off or not fits:
-            return nan
-        self.voltage_v, self.blind_s = voltage_v, 0.0
-        return cell_v
+        return nan
 
     def switched_off(self) -> None:
         self.voltage_v = self.temperature_c = nan

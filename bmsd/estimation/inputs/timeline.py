@@ -56,10 +56,10 @@ class Timeline(Stored):
     def advance(self, time_s: float, c_rate: float) -> tuple[float, float]:
         """(seconds to count at this current, seconds of gap). At least one of them is zero."""
         previous_rate, self._c_rate = self._c_rate, c_rate
-        if self._counted_from_s <= time_s <= self._time_s:  # the last stamp ran ahead: this time is counted already
+        previous_s = self._time_s
+        if time_s <= previous_s and self._counted_from_s <= time_s:  # the last stamp ran ahead: counted already
             return 0.0, 0.0
-        previous_s, self._time_s = self._time_s, time_s
-        step_s = time_s - previous_s
+        self._time_s, step_s = time_s, time_s - previous_s
         if time_s > self._before_step_back_s:
             # After stray stamps only the time beyond the old clock is new. A clock that was set back keeps its pace.
             step_s = max(time_s - self._before_step_back_s, min(step_s, self._step_s))

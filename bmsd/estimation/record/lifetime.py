@@ -95,19 +95,21 @@ class Record(Stored):
 
     def tick(self, tick: Ticker) -> float:
         """Returns the cycles that it adds."""
-        self.seen_s += tick.seconds
-        c_rate = tick.c_rate
-        charge_rate_s = abs(c_rate) * tick.seconds
+        c_rate, seconds = tick.c_rate, tick.seconds
+        self.seen_s += seconds
+        charge_rate_s = abs(c_rate) * seconds
         energy_vcs = charge_rate_s * tick.cell_v
         if c_rate > 0.0:
             self._in_rate_s += charge_rate_s
             self._in_vcs += energy_vcs
-        else:
-            self._out_rate_s += charge_rate_s
-            self._out_vcs += energy_vcs
-        if not -REST_RATE < c_rate < REST_RATE:
-            self.efficiency.add(c_rate > 0.0, charge_rate_s, energy_vcs)
-        return charge_rate_s / 3600.0 if c_rate < 0.0 else 0.0
+            if c_rate >= REST_RATE:
+                self.efficiency.add(True, charge_rate_s, energy_vcs)
+            return 0.0
+        self._out_rate_s += charge_rate_s
+        self._out_vcs += energy_vcs
+        if c_rate <= -REST_RATE:
+            self.efficiency.add(False, charge_rate_s, energy_vcs)
+        return charge_rate_s / 3600.0
 
     def block(self, block: Block, soc: float, soh: float, sigma: float, r0_ratio: float) -> None:
         """`soh` is of the nominal capacity. `sigma` is relative to it, and NaN until capacity has been measured."""

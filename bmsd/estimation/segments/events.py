@@ -87,11 +87,16 @@ class EventSplitter(Stored):
         if kind != self._kind or (kind == "discharge" and -self._sums[_C_RATE] >= 3600.0 * PULSE_CHARGE):
             ended = self._event()
             self._begin(kind)
-        load = (c_rate, block.transfer, block.spread_rate, seen.recent_rate)
-        values = (charge, block.cell_v, block.temperature_c, *load, seen.r0_v_per_c, seen.resistance_ratio)
-        sums = self._sums
-        for n, value in enumerate(values):
-            sums[n] += value * seconds
+        sums = self._sums  # in the order of Means
+        sums[0] += charge * seconds
+        sums[1] += block.cell_v * seconds
+        sums[2] += block.temperature_c * seconds
+        sums[3] += c_rate * seconds
+        sums[4] += block.transfer * seconds
+        sums[5] += block.spread_rate * seconds
+        sums[6] += seen.recent_rate * seconds
+        sums[7] += seen.r0_v_per_c * seconds
+        sums[8] += seen.resistance_ratio * seconds
         self._seconds += seconds
         self._energy += abs(c_rate) * block.cell_v * seconds / 3600.0
         self._last = now

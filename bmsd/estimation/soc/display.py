@@ -25,18 +25,24 @@ class DisplaySoc(Stored):
 
     def follow(self, soc_pct: float, step_s: float, counted_pct: float, settled: bool) -> float:
         """`counted_pct` is this step's charge as measured; `settled` says that a gap has been weighed."""
-        if self.pct != self.pct:
-            self.pct = soc_pct
-        if self._unseen_s > DROPOUT_S and settled and abs(soc_pct - self.pct) > WORTH_A_JUMP_PCT:
+        pct = self.pct
+        if pct != pct:
+            pct = soc_pct
+        if self._unseen_s > DROPOUT_S and settled and abs(soc_pct - pct) > WORTH_A_JUMP_PCT:
             unseen_pct = 100 * self._unseen_s / 3600  # at 1C
-            self.pct = clamp(soc_pct, self.pct - unseen_pct, self.pct + unseen_pct)
-        elif counted_pct:
-            wanted = counted_pct + (soc_pct - self.pct - counted_pct) * step_s / (step_s + CATCH_UP_S)
-            most = 2.0 * abs(counted_pct) + CREEP_PCT_PER_S * step_s
-            step = clamp(wanted, 0.0, most) if counted_pct > 0.0 else clamp(wanted, -most, 0.0)
-            self.pct = clamp(self.pct + step, 0.0, 100.0)
-        if (excess_pct := abs(soc_pct - self.pct) - FAR_PCT) > 0.0:
-            self.pct += copysign(excess_pct * step_s / (step_s + FAR_S), soc_pct - self.pct)
+            pct = clamp(soc_pct, pct - unseen_pct, pct + unseen_pct)
+        elif counted_pct:  # it moves only with the current, and at most about twice as fast
+            wanted = counted_pct + (soc_pct - pct - counted_pct) * step_s / (step_s + CATCH_UP_S)
+            if counted_pct > 0.0 and wanted > 0.0:
+                most = 2.0 * counted_pct + CREEP_PCT_PER_S * step_s
+                pct += most if wanted > most else wanted
+            elif counted_pct < 0.0 and wanted < 0.0:
+                most = 2.0 * counted_pct - CREEP_PCT_PER_S * step_s
+                pct += most if wanted < most else wanted
+            pct = 0.0 if pct < 0.0 else 100.0 if pct > 100.0 else pct
+        if (excess_pct := abs(soc_pct - pct) - FAR_PCT) > 0.0:
+            pct += copysign(excess_pct * step_s / (step_s + FAR_S), soc_pct - pct)
         if settled or (step_s and self._unseen_s <= DROPOUT_S):
             self._unseen_s = 0.0
-        return self.pct
+        self.pct = pct
+        return pct

@@ -70,6 +70,8 @@ class OwnCharges(Stored):
 
     def correction(self, sigma: float) -> float:
         """The factor on the curve's capacity. Only the doubt that has grown since the reference gives it weight."""
+        if not self._apart:
+            return 1.0
         grown = max(sigma**2 - self._reference_sigma**2, 0.0)
         return exp(self._apart * grown / (grown + BIAS**2))
 
