@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bmsd.io.config.log import LogSettings
 from bmsd.io.files.units import UNITS, Unit, find_unit, folded
 from bmsd.io.logs.cells import Batch, columns_of, data_blocks, numbers_with_holes, plain_numbers
 from bmsd.io.logs.header import Header, choose_columns
-from bmsd.io.logs.names import PACK_CLAIMS, cell_name, cell_number, stated_unit
+from bmsd.io.logs.names import PACK_CLAIMS, cell_name, cell_number, millivolt_cell, stated_unit
 from bmsd.io.logs.notation import date_order, decimal_marks
 from bmsd.io.logs.numbers import POINT, number, numbers, split_unit
 from bmsd.io.logs.sheets import Sheets
@@ -22,6 +22,8 @@ from bmsd.io.logs.stamps import CLOCK, Stamps, is_stamp
 
 SURVEYED_ROWS = 200
 MOST_NAMED = 3
+MILLIVOLT = find_unit("voltage", "mV")
+CELL_RANGE_MV = (1000.0, 5000.0)
 
 
 class Columns:
@@ -41,6 +43,11 @@ class Columns:
             quantity for quantity, unit in stated.items() if not (unit or self._has_units_in_cells(quantity))
         ]
         self._units = {quantity: unit for quantity, unit in stated.items() if unit and unit != UNITS[quantity][0]}
+        self._cell_columns = [x for x in (*Cells._fields, *self.cell_voltages) if x in self.places]
+        for quantity in self._cell_columns:
+            below = find_unit("voltage", header.units[self.places[quantity]])
+            if unit := MILLIVOLT if millivolt_cell(self.names[quantity]) else below:
+                self._units[quantity] = unit
         marks = decimal_marks(
             source.path,
             self._survey(numeric),
@@ -63,6 +70,7 @@ class Columns:
         read_plain = numbers_with_holes if self.cell_voltages else plain_numbers
         rows = [quantities.index(quantity) for quantity in present]
         spare = {quantities.index(x): self.names[x] for x in self._spare if x in present}
+        in_volts = {quantities.index(x): self.names[x] for x in self._cell_columns if x in present}
         for block in data_blocks(source, shape):
             if may_be_plain and (plain := read_plain(shape, block)) is not None:
                 batch, columns = None, list(plain[places])
@@ -89,6 +97,12 @@ class Columns:
                 batch = batch or self._cells(source, block, present)
                 self._count(source, present, [[cells[n].strip() for cells in batch] for n in np.flatnonzero(~good)])
                 values = values[:, good]
+            if in_volts and (name := _first_in_millivolts(values, in_volts)):
+                in_volts = {}  # once is enough
+                source.warnings.append(
+                    f"{source.path}: {name!r:.80} seems to be in millivolts, and such values were not used. "
+                    "End the name of each such column in _mv, as in cell_1_mv."
+                )
             if values.size:
                 yield values
         if unreadable := +unreadable:
@@ -186,3 +200,10 @@ class Columns:
             f"If it is in one of {', '.join(x.symbol for x in UNITS[quantity])}, set "
             f"{self._settings.setting(f'{quantity}_unit', 'UNIT')}. If not, convert the column to one of them."
         )
+
+
+def _first_in_millivolts(values: Floats, names: dict[int, str]) -> str:
+    """Of the named rows, the first in which most readings would suit a cell only as millivolts. Empty if none."""
+    cells = values[list(names)]
+    large = np.sum((cells > CELL_RANGE_MV[0]) & (cells < CELL_RANGE_MV[1]), axis=1)
+    return next(compress(names.values(), 2 * large > np.sum(cells > 0.0, axis=1)), "")

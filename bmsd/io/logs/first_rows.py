@@ -1,11 +1,13 @@
 """Judges by a table's first rows whether it can be taken at its word."""
 
+from math import remainder
 from pathlib import Path
 
 import numpy as np
 
 from bmsd.errors import InputError
-from bmsd.estimation.inputs.timeline import is_on_the_clock
+from bmsd.estimation.constants import DAY_S
+from bmsd.estimation.inputs.timeline import SLOWEST_PERIOD_S, is_on_the_clock
 from bmsd.estimation.numeric import Floats
 from bmsd.io.config.log import LogSettings
 from bmsd.io.files.units import UNITS
@@ -13,7 +15,8 @@ from bmsd.io.logs.stamps import is_dated
 
 FEWEST_STEPS = 10
 LATEST_S, SHORTEST_STEP_S, LONGEST_STEP_S = 1e10, 0.002, 500.0
-SPREADSHEET_DAYS = 36_000  # it counts dates from 1900
+SPREADSHEET_DAYS, LAST_SPREADSHEET_DAY = 36_000, 73_000  # it counts dates from 1900, so these are 1998 and 2099
+ROUND_STEP_S = 0.005  # a fast logger's period is a multiple of this, and no usual fraction of a day is
 HIGHEST = {"voltage": (1500.0, "mV"), "temperature": (65.0, "F"), "current": (2000.0, "mA")}
 
 
@@ -55,11 +58,23 @@ def _ambiguity(quantity: str, values: Floats) -> tuple[str, str] | None:
     if usual > LATEST_S:
         return f"{usual:g}", "ms" if usual < 1e3 * LATEST_S else "us" if usual < 1e6 * LATEST_S else "ns"
     steps = np.diff(values)
-    if (steps > 0).any() and not SHORTEST_STEP_S <= (step := _middle(steps[steps > 0])) < LONGEST_STEP_S:
+    if not (steps > 0).any():
+        return None
+    step = _middle(steps[steps > 0])
+    if _may_be_serial_dates(usual, step):
+        return f"a step of {step:g}", "d"
+    if not SHORTEST_STEP_S <= step < LONGEST_STEP_S:
         if is_dated(usual) and is_on_the_clock(step):  # a portal's seconds since 1970
             return None
         return f"a step of {step:g}", "ms" if step > 1 else "d" if usual > SPREADSHEET_DAYS else "h"
     return None
+
+
+def _may_be_serial_dates(usual: float, step: float) -> bool:
+    """Seconds since midnight can be as large, but a logger that fast keeps a round period."""
+    if not (SPREADSHEET_DAYS < usual < LAST_SPREADSHEET_DAY and step <= SLOWEST_PERIOD_S / DAY_S):
+        return False
+    return abs(remainder(step, ROUND_STEP_S)) > 0.01 * step
 
 
 def _middle(values: Floats) -> float:

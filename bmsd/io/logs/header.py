@@ -90,7 +90,8 @@ def choose_columns(path: Path, header: Header, settings: LogSettings) -> tuple[d
             continue
         if number and too_many:
             continue
-        if header.is_own and rank and quantity not in settings.units and not _has_unit(header, quantity, place):
+        needs_unit = header.is_own and rank and quantity in UNITS and quantity not in settings.units
+        if needs_unit and not _has_unit(header, quantity, place):
             assumed.append(
                 f"{path}: {names[place]!r} names no unit of {quantity}, and was not read. "
                 f"Set {settings.setting(f'{quantity}_unit', 'C')}, F or K; or {settings.setting(quantity, NO_COLUMN)}."

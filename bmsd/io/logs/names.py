@@ -62,6 +62,7 @@ _PATTERNS = [
     for rank, stem in enumerate(stems, 1)
 ]
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[](?!\d+[)\]])([^)\]]*)[)\]]([\W_\d]*)|([^/,]+?)(?:[/,]| in )(.*)()")
+_CELL_MILLIVOLTS = re.compile(r"cell(?:voltage)?([0-9]+|min|max)(?:voltage)?(?:mv|millivolts?)")
 LONGEST_NAME = 100
 
 
@@ -81,6 +82,13 @@ def cell_number(name: str) -> int | None:
     return int(match[1]) if match else None
 
 
+def millivolt_cell(name: str) -> str | None:
+    """The quantity of a column such as cell_1_mv, Cell 1 (mV) or cell_min_mv."""
+    if not (match := _CELL_MILLIVOLTS.fullmatch(folded(name[:LONGEST_NAME]))):
+        return None
+    return cell_name(int(match[1])) if match[1].isdigit() else f"cell_{match[1]}_v"
+
+
 @lru_cache(4 * MOST_CELLS)
 def meaning(name: str) -> Meaning | None:
     if len(name) > LONGEST_NAME:
@@ -89,6 +97,8 @@ def meaning(name: str) -> Meaning | None:
         return Meaning(OWN_NAMES.get(own, own), 0)
     if (number := cell_number(own)) is not None:
         return Meaning(cell_name(number), 0)
+    if quantity := millivolt_cell(name):
+        return Meaning(quantity, 1)
     if (found := _usual_meaning(name)) or not name.startswith("sensor."):
         return found
     return _device_meaning(name.removeprefix("sensor.").split("_"))

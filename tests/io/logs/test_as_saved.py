@@ -260,3 +260,20 @@ def test_damage_gives_sound_rows_or_one_message(save):
                 assert not np.isinf(values).any()
                 read += 1
     assert read > 70
+
+
+def from_45730(step):
+    return table("time,current_a,voltage_v", rows=[(f"{45730.5 + n * step:.6f}", -1, 3.7) for n in range(30)])
+
+
+@pytest.mark.parametrize("step_s", [10, 180, 300, 600, 900, 1800, 3600])
+def test_a_spreadsheets_serial_dates_are_not_taken_for_seconds(read, step_s):
+    with pytest.raises(InputError, match="time_unit=d"):
+        read(from_45730(step_s / 86400))
+    rows, _ = read(from_45730(step_s / 86400), "time_unit=d")
+    assert rows[1][0] - rows[0][0] == pytest.approx(step_s, abs=0.1)
+
+
+@pytest.mark.parametrize("step_s", [0.01, 0.02, 0.04, 0.1, 1])
+def test_seconds_since_midnight_are_not_taken_for_serial_dates(read, step_s):
+    assert read(from_45730(step_s))[0][1][0] == pytest.approx(45730.5 + step_s, abs=1e-6)

@@ -59,3 +59,30 @@ def test_cells_numbered_from_zero_are_told_of(save):
     log = open_table(save(f"{OWN},cell_0_v,cell_1_v\n0,1,7,3.4,3.6\n"))
     assert [report.cell_v.tolist() for *_, report in log.rows()] == [[3.6]]
     assert "Number the cells from 1" in log.damage[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        f"{OWN},cell_1_mv,cell_2_mV,cell_min_mv,cell_max_mv",
+        f"{OWN},Cell 1 (mV),Cell voltage 2 [mV],Cell min (mV),Cell max (mV)",
+        f"{OWN},cell_1_v,cell_2_v,cell_min_v,cell_max_v\ns,A,V,mV,mV,mV,mV",
+    ],
+)
+def test_cells_that_are_said_to_be_in_millivolts_are_read(save, header):
+    log = open_table(save(f"{header}\n0,1,7.3,3712,3601,3601,3712\n"))
+    ((_, extremes, report),) = log.rows()
+    assert (extremes, report.cell_v.tolist(), log.warnings) == ((3.601, 3.712), [3.712, 3.601], [])
+
+
+def test_a_cell_in_both_units_is_read_in_volts(save):
+    ((*_, report),) = open_table(save(f"{OWN},cell_1_mv,cell_1_v\n0,1,3.7,3700,3.712\n")).rows()
+    assert report.cell_v.tolist() == [3.712]
+
+
+@pytest.mark.parametrize("name", ["cell_2_v", "cell_min_v"])
+@pytest.mark.parametrize(("readings", "warned"), [((3712, "", 3711), 1), ((3.712, 4095, 3.711), 0)])
+def test_millivolts_under_a_name_in_volts_are_pointed_out(save, name, readings, warned):
+    log = open_table(save(f"{OWN},{name}\n" + "".join(f"{n},1,7.3,{x}\n" for n, x in enumerate(readings))))
+    assert len(list(log.rows())) == 3
+    assert [f"'{name}' seems to be in millivolts" in warning for warning in log.warnings] == [True] * warned
