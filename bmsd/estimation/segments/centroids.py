@@ -69,7 +69,8 @@ class RollingKMeans(Stored):
 
     def live(self) -> dict[str, Floats]:
         """The centroids of this discharge by column, from full towards empty."""
-        return dict(zip(COLUMNS, np.array(self._table)[self._live_order()].T, strict=True))
+        rows = np.array([self._table[n] for n in self._live_order()]).reshape(-1, len(COLUMNS))
+        return dict(zip(COLUMNS, rows.T, strict=True))
 
     def _live_order(self) -> list[int]:
         return sorted(compress(range(K), self._live), key=lambda n: -self._table[n][0])
