@@ -19,6 +19,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import islice, takewhile
 from math import inf
 from pathlib import Path
 from threading import Thread
@@ -51,9 +52,11 @@ from bmsd.runtime.state_keeper import StateKeeper
 MOST_MIB, MOST_GROWTH_MIB = 64.0, 0.6
 WARM_DAYS = 3  # by then each method has run, and its libraries' pages are in memory
 DAY_S, DRIVE_S, REST_S, PERIOD_S = 86400, 2400, 600, 0.5
-CHARGE_RATE, CHARGED_SOC = 0.7, 0.9
+CHARGE_RATE, CHARGED_SOC = 0.7, 0.99
+WORN_SOH, DEEP_SOC = 0.7, 0.08
+"""The warm days run the pack down, so that health is measured. So worn a pack then has its life forecast at once."""
 CELLS_EVERY = 20  # samples
-BATTERY = {"series": 96, "nominal_ah": 66, "usable_soc_pct": [10, 95]}
+BATTERY = {"series": 96, "nominal_ah": 66, "usable_soc_pct": [10, 95], "end_of_life_soh_pct": 90}
 LEAD_S = 60.0
 """How far the vehicle may run ahead of the loop, so that the queues stay as short as they are in real time."""
 CARD_LEAD_S = 0.5
@@ -70,6 +73,7 @@ class Vehicle(can.BusABC):
         self._now_s, self._card = -inf, card
         self._battery, self._encoder = config.battery, Encoder(config.need_vehicle())
         self._cell = SimulatedCell(config.battery.model, CHARGED_SOC)
+        self._cell.span = WORN_SOH
         self._voice = PackVoice(config.battery)
         self._events = self._life()
 
@@ -118,8 +122,8 @@ class Vehicle(can.BusABC):
         return time_s > self.daemon.time_s + (CARD_LEAD_S if self._card else LEAD_S)
 
     def _c_rates(self) -> Iterator[float]:
-        for _, c_rate in zip(range(round(DRIVE_S / PERIOD_S)), driving_rate(PERIOD_S, self.day), strict=False):
-            yield c_rate
+        drive = takewhile(lambda _: self._cell.soc > DEEP_SOC, driving_rate(PERIOD_S, self.day))
+        yield from islice(drive, None if self.day < WARM_DAYS else round(DRIVE_S / PERIOD_S))
         yield from (0.0 for _ in range(round(REST_S / PERIOD_S)))
         while self._cell.soc < CHARGED_SOC:
             yield CHARGE_RATE
@@ -155,7 +159,6 @@ def measure(days: int, model: str, folder: Path, card: bool) -> tuple[list[Repor
 
 
 def _at_work(report: Report) -> list[str]:
-    """Life is forecast only once health has settled, so a short run lacks it."""
     shown = {"cells": report["cells"], "generic networks": report["networks"], "life": report["life_mixture"]}
     shown |= {f"capacity by {name}": method["readings"] for name, method in report["capacity_methods"].items()}
     return [name for name, sign in shown.items() if sign]
@@ -181,8 +184,8 @@ def main() -> int:
     if arguments.card:
         print(f"journal: {keeper.journal_writes // days} writes and {keeper.journal_written_bytes // days} bytes a day")
     print(f"peak {peak_mib:.1f} MiB (at most {MOST_MIB:g}), growth {growth_mib:.2f} MiB (under {MOST_GROWTH_MIB:g})")
-    print("at work:", ", ".join(_at_work(last)))
-    if len(reports) < 2 or state["writes"] < days or not last["bus"]["sent"] or last["estimate"]["soc_pct"] is None:
+    print("at work:", ", ".join(at_work := _at_work(last)))
+    if len(reports) < 2 or state["writes"] < days or not (last["bus"]["sent"] and {"cells", "life"} <= set(at_work)):
         sys.exit(f"the daemon did not do its work, so the figures say nothing: {last['problems']}")
     return int(peak_mib > MOST_MIB or growth_mib >= MOST_GROWTH_MIB)
 
