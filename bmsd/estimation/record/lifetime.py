@@ -1,4 +1,8 @@
-"""The battery's lifetime record: what went in and out, and what may have harmed it."""
+"""The battery's lifetime record: what went in and out, and what may have harmed it.
+
+Over the life of NASA's B0006 (Saha and Goebel), the totals are within about 0.1 % of sums over the log's rows, and the
+round trip is 84.4 % by both.
+"""
 
 from math import nan
 from typing import NamedTuple

@@ -1,6 +1,9 @@
 """The integrated-voltage method with no training: its reference is this pack's own charge, at a known capacity.
 
 It tells how far the learned curve may have strayed since then, and nothing about how right the curve was then.
+
+Most of the gain comes from holding back a curve that overstates the fade; pulling towards the last measured capacity
+did as well. With no temperature sensor, a change of season goes unseen.
 """
 
 from math import exp, hypot, log, nan
