@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("bmsd.yaml"), metavar="FILE", help="default: bmsd.yaml")
     parser.add_argument("--force", action="store_true", help="replace that file if it exists")
     parser.add_argument("--vehicle", metavar="NAME", help="a shipped profile or your own, if you know it")
+    parser.add_argument("--listen-only", action="store_true", help="write a config with which bmsd sends no frame")
     add_log_flag(parser)
     plate = parser.add_argument_group("the nameplate, where it is not the vehicle's usual battery")
     plate.add_argument("--model", "--chemistry", metavar="NAME", help="nmc, nca, lco, lmo, lfp, or a trained model")
@@ -71,6 +72,8 @@ def run(args: argparse.Namespace) -> None:
     if vehicle:
         keys, reasons = publishing(vehicle, survey)
         given, notes = given | keys, notes + reasons
+    if args.listen_only:
+        given["publish"] = False
     settings, config = checked(given, vehicle, args.out)
     if seen and (series := check_series(seen, config)).level is Level.FAIL:
         raise InputError(f"--series: {series.text}")

@@ -63,7 +63,7 @@ def run(args: Namespace) -> None:
         settings, vehicle = settings_from_flags(args.log_settings), None
     check_destination(args.out)
     generic = load_model(battery.model.chemistry, Path()) if args.config else battery.model
-    tables, max_v = storage_paths(args.logs), args.max_v or battery.model.max_v
+    tables, max_v = storage_paths(args.logs), args.max_v or battery.cell.max_v
     storage = read_storage(tables) if tables else None
     job = Job(args.out.resolve().name, generic, battery.nominal_ah, max_v, args.seed, args.effort, storage)
     with remedies_for(args):

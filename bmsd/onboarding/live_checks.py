@@ -25,7 +25,7 @@ def check_live(path: Path) -> Iterator[Finding]:
         except InputError as error:
             level, text = Level.FAIL, str(error)
         if level is not Level.FAIL and not find_spec(library):
-            remedy = "Run `sudo systemd/install.sh --serve`, or `pip install 'bmsd[serve]'`."
+            remedy = 'In a checkout, run `sudo systemd/install.sh --serve`, or `pip install ".[serve]"`.'
             level, text = Level.WARN, f"`bmsd serve` is not installed. {remedy}"
         yield Finding(topic, level, text)
 

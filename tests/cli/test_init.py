@@ -216,3 +216,9 @@ def test_a_silent_bus_writes_nothing(bmsd):
     status, _, err = bmsd("init --interface virtual --channel silent --seconds 0.01")
     assert (status, os.path.exists("bmsd.yaml")) == (2, False)
     assert "nothing was heard" in err
+
+
+@pytest.mark.parametrize(("flag", "sends"), [("", True), ("--listen-only", False)])
+def test_the_config_can_be_one_that_only_listens(bmsd, flag, sends):
+    assert bmsd(f"init --vehicle leaf_ze0 {flag}")[0] == 0
+    assert bool(load_config(Path("bmsd.yaml")).published_ids) is sends

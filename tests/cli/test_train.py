@@ -3,6 +3,7 @@
 import pytest
 
 from bmsd.cli import checks
+from bmsd.errors import InputError
 
 TRAIN = "train logs --chemistry nmc --nominal-ah 2 --out cell"
 
@@ -63,3 +64,13 @@ def test_a_config_stands_in_for_the_flags(bmsd, candump, frames, flags, message)
     candump(frames("leaf_ze0"))
     status, _, messages = bmsd(f"train . {flags}", "{vehicle: leaf_ze0, battery: {series: 48}}")
     assert (status, message in messages) == (2, True)
+
+
+@pytest.mark.parametrize(("flag", "full_v"), [("", 4.1), ("--max-v 4.15", 4.15)])
+def test_logs_are_read_with_the_full_voltage_of_the_config(bmsd, monkeypatch, flag, full_v):
+    def read_folder(folder, nominal_ah, series, max_v, *_):
+        raise InputError(f"full at {max_v}")
+
+    monkeypatch.setattr("bmsd.training.inputs.folder.read_folder", read_folder)
+    config = "battery: {model: nmc, nominal_ah: 50, full_v: 4.1}"
+    assert f"full at {full_v}" in bmsd(f"train . --out cell --config c.yaml {flag}", config)[2]
