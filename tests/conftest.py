@@ -1,7 +1,10 @@
+import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
+
+from tools.pages.browser import Browser
 
 
 @pytest.fixture(autouse=True)
@@ -20,3 +23,12 @@ def shared_data():
     if not path.is_dir():
         pytest.skip("the measured data (../shared/data) is absent")
     return path
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    if not (program := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    browser = Browser(program, tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()

@@ -40,8 +40,7 @@ class Battery:
         """On the scale of the usable window."""
         if self.usable_soc_pct == WHOLE_RANGE_PCT or soc_pct != soc_pct:
             return soc_pct
-        low_pct, high_pct = self.usable_soc_pct
-        return clamp(100.0 * (soc_pct - low_pct) / (high_pct - low_pct), 0.0, 100.0)
+        return in_window_pct(soc_pct, *self.usable_soc_pct)
 
     def fits(self, voltage_v: float) -> bool:
         lowest_v, highest_v = self.cell_range_v
@@ -57,3 +56,7 @@ class Battery:
 
     def rested_soc(self, cell_v: float) -> float:
         return float(np.interp(cell_v, self.model.circuit.ocv_v, self.model.circuit.ocv_soc))
+
+
+def in_window_pct(soc_pct: float, low_pct: float, high_pct: float) -> float:
+    return clamp(100.0 * (soc_pct - low_pct) / (high_pct - low_pct), 0.0, 100.0)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from bmsd.estimation.battery import in_window_pct
 from bmsd.estimation.constants import DAY_S
-from bmsd.estimation.numeric import clamp
 from bmsd.io.results.cell_words import cells_text
 from bmsd.io.results.durations import duration
 from bmsd.io.results.health_findings import SIGMAS_90
@@ -92,9 +92,8 @@ def _likely_charge_pct(report: Report) -> tuple[float, float] | None:
     soc_pct, sigma_pct = (report["estimate"].get(key) for key in ("soc_pct", "soc_sigma_pct"))
     if soc_pct is None or sigma_pct is None:
         return None
-    empty, full = _window_pct(report)
-    low, high = (100 * (soc_pct + way * SIGMAS_90 * sigma_pct - empty) / (full - empty) for way in (-1, 1))
-    return clamp(low, 0.0, 100.0), clamp(high, 0.0, 100.0)
+    low, high = (in_window_pct(soc_pct + way * SIGMAS_90 * sigma_pct, *_window_pct(report)) for way in (-1, 1))
+    return low, high
 
 
 def _power(report: Report) -> str:

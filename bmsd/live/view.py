@@ -1,7 +1,6 @@
 """The live page: its shell, and the view that its script fetches again and again."""
 
 import json
-from importlib.resources import files
 from string import Template
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from bmsd.live.panels import panels, problem_list
 from bmsd.live.poller import Poller
 from bmsd.report.page import asset, page
 
+OWN = "bmsd.live"  # the package of the assets that the report does not share
 SIMULATED = "SIMULATED: this is the demo's drive, not a battery. It proves no accuracy."
 
 
@@ -55,9 +55,9 @@ class View:
         first = json.dumps(self.now(own_problems)).replace("<", r"\u003c")
         return page(
             "bmsd, simulated" if self._simulated else "bmsd",
-            Template(_asset("live.html")).substitute(first=first),
-            styles=[asset("uplot/uPlot.min.css"), asset("cells.css"), _asset("live.css")],
-            scripts=[asset("uplot/uPlot.iife.min.js"), _asset("live.js"), _asset("plots.js")],
+            Template(asset("live.html", OWN)).substitute(first=first),
+            styles=[asset("uplot/uPlot.min.css"), asset("cells.css"), asset("live.css", OWN)],
+            scripts=[asset("uplot/uPlot.iife.min.js"), asset("live.js", OWN), asset("plots.js", OWN)],
             connect=True,
         )
 
@@ -73,7 +73,3 @@ def _state(poller: Poller) -> State:
 
 def _age(age_s: float | None) -> str:
     return "" if age_s is None else f" These figures are stale: they are from {duration(age_s)} ago."
-
-
-def _asset(name: str) -> str:
-    return (files("bmsd.live") / "assets" / name).read_text(encoding="utf-8")

@@ -16,8 +16,8 @@ def text(value: object) -> str:
     return escape(printable(re.sub(r"\s", " ", str(value))))
 
 
-def asset(name: str) -> str:
-    return (files("bmsd.report") / "assets" / name).read_text(encoding="utf-8")
+def asset(name: str, package: str = "bmsd.report") -> str:
+    return (files(package) / "assets" / name).read_text(encoding="utf-8")
 
 
 def page(title: str, body: str, styles: Sequence[str] = (), scripts: Sequence[str] = (), connect: bool = False) -> str:

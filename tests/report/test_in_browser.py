@@ -1,5 +1,4 @@
 import logging
-import shutil
 import signal
 
 import numpy as np
@@ -8,7 +7,6 @@ import pytest
 from bmsd.cli.main import main
 from bmsd.report.document import report_page
 from bmsd.report.problems import Spans
-from tools.pages.browser import Browser
 
 NAME = '</script><img src=x onerror="document.title=1"> & $data.csv'
 PLOTS = "Object.values(groups).flatMap((group) => group.plots)"
@@ -25,15 +23,6 @@ INKED = f"""{PLOTS}.map((plot) => {{
   for (let n = 0; n < pixels.length; n += 4) count += wanted.every((part, k) => Math.abs(pixels[n + k] - part) < 8);
   return count;
 }})"""
-
-
-@pytest.fixture(scope="module")
-def chromium(tmp_path_factory):
-    if not (program := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    browser = Browser(program, tmp_path_factory.mktemp("profile"))
-    yield browser
-    browser.close()
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """Polls become rows of means, and rows become the lines of a plot."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 from math import ceil
 
 from bmsd.live.history.schema import VALUES
@@ -34,7 +33,7 @@ def lines(rows: Sequence[Means], gap_s: float) -> dict[str, list[float | None]]:
     """A gap is a row that has only a time."""
     points: list[Values] = []
     before = None
-    for row in _merged(rows, ceil(len(rows) / MOST_POINTS)):
+    for row in _merged(rows, ceil(len(rows) / MOST_POINTS) or 1):
         if before and row.first_s - before.last_s > gap_s:
             points.append([(before.last_s + row.first_s) / 2, *[None] * len(VALUES)])
         points.append([(row.first_s + row.last_s) / 2, *row.values])
@@ -46,8 +45,8 @@ def lines(rows: Sequence[Means], gap_s: float) -> dict[str, list[float | None]]:
 
 
 def _merged(rows: Sequence[Means], each: int) -> Iterable[Means]:
-    for _, places in groupby(range(len(rows)), lambda n: n // each):
-        group = [rows[n] for n in places]
+    for first in range(0, len(rows), each):
+        group = rows[first : first + each]
         merged = Means(group[0].first_s)
         for row in group:
             merged.add(row.last_s, row.values, row.polls)

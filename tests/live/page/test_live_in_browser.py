@@ -1,23 +1,12 @@
-import shutil
 import time
 from copy import deepcopy
 
 import pytest
 
 from bmsd.live import guards
-from tools.pages.browser import Browser
 
 HOSTILE = '</script><img src=x onerror="document.title=1"> & $first'
 PLOTTED = "PLOTS.filter((plot) => plot.drawn).map((plot) => plot.keys[0])"
-
-
-@pytest.fixture(scope="module")
-def chromium(tmp_path_factory):
-    if not (program := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    browser = Browser(program, tmp_path_factory.mktemp("profile"))
-    yield browser
-    browser.close()
 
 
 @pytest.fixture
